@@ -1,0 +1,40 @@
+"""Who should get which vaccine dose, where and when.
+
+The names in `__all__` are the public API. They load on first use, so that `ocp --help` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import InfeasibleError, InputError, OcpError, OcpWarning
+from ocp.version import __version__
+
+if TYPE_CHECKING:
+    from ocp.api import check, compare, export, fit, load, new, pareto, simplify, simulate, solve, sweep
+    from ocp.inputs.parameter import Parameter
+    from ocp.inputs.scenario import Scenario
+    from ocp.modeling.model import Model
+    from ocp.output.result import Result
+
+__all__ = [
+    "InfeasibleError", "InputError", "Model", "OcpError", "OcpWarning", "Parameter", "Result", "Scenario",
+    "__version__", "check", "compare", "export", "fit", "load", "new", "pareto", "simplify",
+    "simulate", "solve", "sweep",
+]  # fmt: skip
+
+_HOMES = {
+    "Model": "modeling.model",
+    "Parameter": "inputs.parameter",
+    "Result": "output.result",
+    "Scenario": "inputs.scenario",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'ocp' has no attribute '{name}'")
+    return getattr(import_module(f"ocp.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,104 @@
+"""Finds scenarios and models. A built-in model is loaded exactly as a user's own is."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from ocp.inputs.parameter import Parameter
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds both folders inside the package, and a checkout beside it.
+_ROOT = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
+DEFAULT_SCENARIO = "netherlands"
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    return {path.parent.name: path for path in sorted((_ROOT / "scenarios").glob("*/scenario.toml"))}
+
+
+def built_in_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((_ROOT / "models").glob("[a-z]*.py"))}
+
+
+def find_scenario(name: str | Path, file_name: str = "scenario.toml") -> Path:
+    path = Path(name).expanduser()
+    for candidate in (path, path / file_name):
+        if candidate.is_file():
+            return candidate
+    known = {key: file.with_name(file_name) for key, file in built_in_scenarios().items()}
+    known = {key: file for key, file in known.items() if file.is_file()}
+    if str(name) not in known:
+        raise InputError(
+            f"'{name}' is not a file, a folder with a {file_name}, or a built-in. {suggest(str(name), known)}"
+        )
+    return known[str(name)]
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model's source, carried as text so that it reaches other processes and run folders."""
+
+    name: str
+    path: str
+    source: str
+    built_in: bool
+
+    @property
+    def parameters(self) -> "list[Parameter]":
+        return list(_execute(self)["PARAMETERS"])
+
+    def declare(self, *arguments: Any) -> None:
+        with self.blamed():
+            _execute(self)["declare"](*arguments)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Reports whatever the model's code raises as bad input, with its line."""
+        try:
+            yield
+        except Exception as error:
+            if self.built_in and isinstance(error, InputError):
+                raise
+            lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == self.path]
+            line = lines[-1] if lines else getattr(error, "lineno", None)
+            cause = str(error).strip().splitlines() or [""]
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            detail = " ".join(cause[-2:]) if isinstance(error, RuntimeError) else cause[0]
+            raise InputError(f"{self.path}{f', line {line}' if line else ''}: {kind}{detail}") from error
+
+
+@lru_cache(maxsize=32)
+def _execute(file: ModelFile) -> dict[str, Any]:
+    from ocp.inputs.parameter import Parameter
+
+    names: dict[str, Any] = {"__name__": "builtins", "__file__": file.path}
+    with file.blamed():
+        exec(compile(file.source, file.path, "exec"), names)
+    listed = names.get("PARAMETERS")
+    if not callable(names.get("declare")) or not isinstance(listed, list | tuple):
+        raise InputError(f"{file.path}: a model needs a list PARAMETERS and a function declare(model, p).")
+    if not all(isinstance(parameter, Parameter) for parameter in listed):
+        raise InputError(f"{file.path}: every entry of PARAMETERS must be an ocp.Parameter.")
+    return names
+
+
+def find_model(named: Any, chosen: str | Path | None) -> ModelFile:
+    """The model given on the command line, or else the built-in one that the scenario names."""
+    from ocp.inputs.files import decode, read_bytes
+
+    known = built_in_models()
+    if chosen is None and str(named) not in known:
+        raise InputError(
+            f"model = {named!r} is not a built-in model. {suggest(str(named), known)} "
+            "A scenario never runs code: name your own model with --model FILE.py."
+        )
+    name = str(named if chosen is None else chosen)
+    path = known.get(name, Path(name).expanduser())
+    return ModelFile(path.stem, str(path), decode(read_bytes(path), path), name in known)

@@ -1,0 +1,72 @@
+"""The groups that a schedule addresses: each stratum, or several that share one decision."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError, suggest
+from ocp.inputs.ages import Band, band_of_group, parse_band
+from ocp.inputs.strata import Label, Strata, label_of
+from ocp.inputs.table import fold
+
+
+@dataclass(frozen=True, eq=False)
+class DoseGroups:
+    """Dose group `k * len(labels) + j` is label j in region k."""
+
+    strata: Strata
+    labels: tuple[str, ...]
+    membership: np.ndarray  # labels by the strata's groups, 0 or 1
+
+    @classmethod
+    def of(cls, strata: Strata, spans: Sequence[Any]) -> "DoseGroups":
+        if not spans:
+            return cls(strata, strata.groups, np.eye(len(strata.groups)))
+        labels = [label_of(str(span)) for span in spans]
+        membership = np.zeros((len(labels), len(strata.groups)))
+        for row, label in sorted(enumerate(labels), key=lambda item: isinstance(item[1], str)):
+            if isinstance(label, str):  # a group that is named leaves its age span
+                membership[:, strata.select(label)] = 0
+            membership[row, strata.select(label)] = 1
+        for group, count in zip(strata.groups, membership.sum(axis=0)):
+            if count != 1:
+                raise InputError(f"{group} is in {count:.0f} of them. Put every group in exactly one.")
+        return cls(strata, tuple(map(str, labels)), membership)
+
+    @property
+    def count(self) -> int:
+        return len(self.strata.regions) * len(self.labels)
+
+    @property
+    def merges(self) -> bool:
+        return self.labels != self.strata.groups
+
+    @cached_property
+    def bands(self) -> list[Band | None]:
+        return [band_of_group(label) for label in self.labels]
+
+    @cached_property
+    def names(self) -> list[str]:
+        if not self.strata.has_regions:
+            return list(self.labels)
+        return [f"{label} in {region}" for region in self.strata.regions for label in self.labels]
+
+    @cached_property
+    def population(self) -> np.ndarray:
+        return self.summed(self.strata.population)
+
+    def summed(self, by_stratum: np.ndarray) -> np.ndarray:
+        return (np.reshape(by_stratum, self.strata.population.shape) @ self.membership.T).ravel()
+
+    def index_of(self, label: Label) -> int:
+        """The label that is, or wholly contains, the given one."""
+        for index, own in enumerate(self.labels):
+            if fold(str(label)) in (fold(str(label_of(own))), fold(own.split("(")[0])):
+                return index
+        for index, own in enumerate(self.labels):
+            if isinstance(label, Band) and (band := parse_band(own)) and band.contains(label):
+                return index
+        raise InputError(f"'{label}' is not one of the scenario's groups. {suggest(str(label), self.labels)}")

@@ -1,0 +1,112 @@
+"""Numbers and dates as people write them. A table's own cells settle what one cell leaves open."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+from ocp.inputs.files import Cell
+
+_SPACING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_FORMS = {
+    ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][+-]?\d+)?"),
+}
+_NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?:[ T].*)?")
+_YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})(?:[ T].*)?")
+ISO_WEEK = re.compile(r"(\d{4})[- ]?W ?(\d{1,2})(?:-?([1-7]))?", re.IGNORECASE)
+_NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", ".", ".."}
+
+
+def _digits(text: str) -> str:
+    return _SPACING.sub("", text.replace("−", "-")).removesuffix("%").strip()
+
+
+def looks_numeric(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, float)
+    text = _digits(cell)
+    return any(map(str.isdigit, text)) and any(form.fullmatch(text) for form in _FORMS.values())
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that cells such as 0,5 or 1,234.5 or 1.234.567 prove."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            text = _digits(cell)
+            fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+            if len(fitting) == 1 and any(map(str.isdigit, text)):
+                marks.add(fitting[0])
+    return marks
+
+
+def parse_number(cell: Cell, mark: str | None, separator: str, counts: bool) -> float:
+    """Raises ValueError with the cause. `counts` says that the column counts people or doses."""
+    if isinstance(cell, float) and math.isfinite(cell):
+        return cell
+    if isinstance(cell, str) and cell.isdecimal():
+        return float(cell)
+    if not isinstance(cell, str) or not looks_numeric(cell):
+        raise ValueError("is not a number. Correct it")
+    text = _digits(cell)
+    if mark is None and _EITHER.fullmatch(text):
+        if counts and ("," in text or separator == ";"):
+            mark = "," if "." in text else "."
+        elif not counts and "." in text and separator != ";":
+            mark = "."
+        else:
+            raise ValueError(
+                'may have a decimal mark or a thousands separator. Say which with decimal = "." or '
+                'decimal = ",", or save the file without thousands separators'
+            )
+    mark = mark or ("." if _FORMS["."].fullmatch(text) else ",")
+    if not _FORMS[mark].fullmatch(text):
+        raise ValueError(f"does not use the table's decimal mark '{mark}'. Correct it")
+    value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError("is too large. Correct it")
+    return value / 100 if cell.endswith("%") else value
+
+
+def day_comes_first(cells: Iterable[Cell]) -> bool | None:
+    """True or False where a day above 12, or dots, prove the order of day and month."""
+    for cell in cells:
+        if isinstance(cell, str) and (match := _NUMERIC_DATE.fullmatch(cell)):
+            if int(match[1]) > 12 or match[2] == ".":
+                return True
+            if int(match[3]) > 12:
+                return False
+    return None
+
+
+def parse_date(cell: Cell, day_first: bool | None) -> date:
+    """Raises ValueError with the cause. An ISO week stands for its Monday."""
+    if isinstance(cell, date):
+        return cell
+    text = f"{cell:.0f}" if isinstance(cell, float) else cell or ""
+    numeric = _NUMERIC_DATE.fullmatch(text)
+    if numeric and day_first is None and int(numeric[1]) != int(numeric[3]):
+        raise ValueError(
+            "may be day-first or month-first. Write dates as YYYY-MM-DD, or set day_first = true or false"
+        )
+    try:
+        if numeric:
+            day, month = (numeric[1], numeric[3]) if day_first else (numeric[3], numeric[1])
+            return date(int(numeric[4]) + (2000 if len(numeric[4]) == 2 else 0), int(month), int(day))
+        if match := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+            return date(*map(int, match.groups()))
+        if match := ISO_WEEK.fullmatch(text):
+            return date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1))
+    except ValueError:
+        raise ValueError("is not a day of the calendar. Correct it") from None
+    if re.fullmatch(r"[3-7]\d{4}", text):  # a spreadsheet's serial day
+        return date(1899, 12, 30) + timedelta(int(text))
+    for form in _NAMED_MONTH:
+        try:
+            return datetime.strptime(re.sub(r"[ ,-]+", " ", text), form).date()
+        except ValueError:
+            continue
+    raise ValueError("is not a date. Write it as YYYY-MM-DD")

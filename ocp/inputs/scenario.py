@@ -1,0 +1,98 @@
+"""A scenario with every value read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocp.inputs.catalog import ModelFile
+from ocp.inputs.distributions import Distribution
+from ocp.inputs.dose_groups import DoseGroups
+from ocp.inputs.dose_table import DoseRecords
+from ocp.inputs.parameter import Parameter, labelled
+from ocp.inputs.schema import FORMAT_VERSION, KEYS
+from ocp.inputs.series import Steps
+from ocp.inputs.strata import Strata
+from ocp.inputs.toml_text import to_toml
+
+
+def keys_of(model: ModelFile) -> dict[str, Parameter]:
+    return KEYS | {f"parameters.{parameter.name}": parameter for parameter in model.parameters}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Made by `ocp.load`. `scenario["supply.unused"]` is a key's value."""
+
+    path: Path
+    model: ModelFile
+    strata: Strata
+    dose_groups: DoseGroups
+    values: dict[str, Any]
+    initial: dict[str, np.ndarray] = field(default_factory=dict)
+    uncertainty: dict[str, Distribution] = field(default_factory=dict)
+    past: DoseRecords | None = None
+    written: Mapping[str, Any] = field(default_factory=dict)  # flat keys, as the user gave them
+    folder: Path = Path()  # where its files are looked for
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {self.strata.count} strata, {self.days} days from {self.start}>"
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    @property
+    def name(self) -> str:
+        return self["name"]
+
+    @property
+    def start(self) -> date:
+        return self["start"]
+
+    @property
+    def days(self) -> int:
+        return self["days"]
+
+    @property
+    def pulsed(self) -> bool:
+        return bool(self["supply.stages"])
+
+    @property
+    def first_planned_day(self) -> int:
+        return max((self["past.plan_from"] - self.start).days, 0) if self["past.plan_from"] else 0
+
+    def date_of(self, day: int) -> date:
+        return self.start + timedelta(int(day))
+
+    def daily(self, key: str) -> np.ndarray:
+        value = self[key]
+        return value.daily(self.start, self.days) if isinstance(value, Steps) else np.full(self.days, value)
+
+    def to_toml(self) -> str:
+        """The scenario with every table written out, so that it needs no other file."""
+        strata = self.strata
+        data: dict[str, Any] = {"format_version": FORMAT_VERSION, "model": self.model.name}
+        data["population"] = labelled(strata.population, strata.groups, strata)
+        for name, key in keys_of(self.model).items():
+            if self[name] is not None or key.default is not None:
+                section, _, last = name.rpartition(".")
+                (data.setdefault(section, {}) if section else data)[last] = key.written(self[name], strata)
+        if self.initial:
+            data["initial"] = {name: labelled(v, strata.groups, strata) for name, v in self.initial.items()}
+        if self.uncertainty:
+            data["uncertainty"] = {name: law.written() for name, law in self.uncertainty.items()}
+        if self.past is not None:
+            data.setdefault("past", {})["doses"] = self._past_rows(self.past)
+        return to_toml(data)
+
+    def _past_rows(self, past: DoseRecords) -> list[list[Any]]:
+        first = date.fromordinal(int(past.day.min(initial=self.start.toordinal())))
+        doses = past.by_day(first, (self.start - first).days + self.first_planned_day, self.dose_groups.count)
+        labels = [(k, label) for k in self.strata.regions for label in self.dose_groups.labels]
+        return [
+            [first + timedelta(int(day)), *labels[group], int(dose) + 1, float(doses[day, dose, group])]
+            for day, dose, group in np.argwhere(doses > 0)
+        ]

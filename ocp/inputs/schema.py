@@ -1,0 +1,61 @@
+"""The keys that every scenario has, whatever its model."""
+
+from ocp.inputs.parameter import Parameter as Key
+from ocp.inputs.sizes import MAX_DAYS
+
+FORMAT_VERSION = 1
+
+_SECTIONS = {
+    "": [
+        Key("name", "scenario", "A name for titles and folders.", by="text"),
+        Key("description", "", "What the scenario is, and whom its data credits.", by="text"),
+        Key("start", about="The first day.", by="date"),
+        Key("days", about="The length of the horizon.", by="integer", low=1, high=MAX_DAYS),
+        Key("decide_every", 7, "Days between decisions.", by="integer", low=1, high=MAX_DAYS),
+        Key("integrator", "euler", "How each step is taken.", choices=("euler", "rk4")),
+        Key("steps_per_day", 1, "Steps of the integrator in a day.", by="integer", low=1, high=48),
+        Key("vaccination_groups", [], "Age spans that share one decision; empty for every group.", by="list"),
+    ],
+    "supply": [
+        Key("doses_per_day", 0, "Doses that arrive each day.", by="time", counts=True, high=1e10),
+        Key("unused", "lost", "What happens to doses not given on their day.", choices=("lost", "stock")),
+        Key("initial_stock", 0, "Doses in hand on the first day.", high=1e11),
+        Key("total_doses", None, "The most doses that the whole campaign may use."),
+        Key("stages", [], "Days, from 0, on which doses are given as pulses.", by="list"),
+        Key("capacity", None, "Doses at each stage, as a share of the population.", high=2, usual=(0.003, 2)),
+    ],
+    "limits": [
+        Key("daily_capacity", None, "The most doses that can be given in a day.", by="time", counts=True),
+        Key("regional_capacity", None, "The most doses a day in each region.", by="region", counts=True),
+        Key("min_interval_days", 21, "The shortest time between two doses.", by="integer", low=1),
+        Key("max_interval_days", None, "The longest time between two doses.", by="integer", low=1),
+        Key("hesitancy", 0, "The share of a group that declines.", by="age", high=1, usual=(0.006, 1)),
+        Key(
+            "eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)
+        ),
+        Key("min_age", 0, "Nobody younger is vaccinated.", by="integer", high=120),
+        Key("min_coverage", 0, "The share of a group that must have had a first dose.", by="age", high=1),
+        Key("coverage_by", None, "The date for min_coverage; by default the last day.", by="date"),
+        Key("fairness", 0, "The fraction of its population share that each region gets at least.", high=1),
+    ],
+    "strategies": [
+        Key("standard", "pro-rata", "The baseline that gains are measured against.", by="text"),
+        Key(
+            "signal_days",
+            14,
+            "Days of incidence and hospital use behind regional rules.",
+            by="integer",
+            low=1,
+        ),
+        Key("empty_regions_keep_weight", False, "A region with nobody left keeps its share.", by="switch"),
+    ],
+    "past": [
+        Key("plan_from", None, "The first day to plan; earlier doses are those in past.doses.", by="date"),
+    ],
+}
+KEYS = {f"{section}.{key.name}".lstrip("."): key for section, keys in _SECTIONS.items() for key in keys}
+SECTIONS = (*filter(None, _SECTIONS), "parameters")
+# Keys with readers of their own.
+SPECIAL = (
+    "format_version", "model", "population", "age_groups", "subgroups", "past.doses", "initial", "uncertainty", "fit",
+)  # fmt: skip

@@ -1,0 +1,20 @@
+"""The largest inputs that are accepted. Beyond them, refusal is quick and cheap."""
+
+from ocp.errors import InputError
+
+MAX_FILE_BYTES = 50_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_COLUMNS = 16_384
+MAX_TABLE_CELLS = 10_000_000
+MAX_STRATA = 5_000
+MAX_DAYS = 3_660
+MAX_STATE_DAYS = 50_000_000
+MAX_SWEEP_CELLS = 10_000
+MAX_CROSSED_CELLS = 1_000
+MAX_SAMPLES = 100_000
+
+
+def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is above the limit of {limit:,}. {remedy}")

@@ -1,0 +1,39 @@
+"""Reads TOML, and writes it with one line for each list of numbers."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ocp.errors import InputError
+from ocp.inputs.files import decode, read_bytes
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub(r"\r+\n?", "\n", decode(read_bytes(path), path))
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
+        ) from None
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML where it is TOML, a percentage, or else plain text."""
+    if re.fullmatch(r"\d+(\.\d+)?%", text):
+        return float(text[:-1]) / 100
+    try:
+        return tomllib.loads(f"value = {'0' + text if re.fullmatch(r'[.][0-9]+', text) else text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def to_toml(data: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    def on_one_line(match: re.Match[str]) -> str:
+        return "[" + " ".join(line.strip() for line in match[1].splitlines()).rstrip(",") + "]"
+
+    return re.sub(r"\[\n((?: +[^\[\]\n]+,\n)+) *\]", on_one_line, tomli_w.dumps(data))
