@@ -1,0 +1,1 @@
+"""Model declarations and the equations that follow from them."""

@@ -1,0 +1,134 @@
+"""Runs a model file on a scenario's values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import InputError, suggest
+from ocp.inputs import sizes
+from ocp.inputs.parameter import NUMERIC_SHAPES, Parameter
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.series import Steps
+from ocp.modeling.calls import stacked
+from ocp.modeling.model import Model
+
+
+class Parameters:
+    """The `p` of `declare(model, p)`: each parameter as an attribute."""
+
+    def __init__(self, values: Mapping[str, Any], varying: Iterable[str], raw: Mapping[str, Any]) -> None:
+        vars(self).update(values)
+        self._varying, self._raw = set(varying), raw
+
+    def __getattr__(self, name: str) -> Any:
+        known = [key for key in vars(self) if not key.startswith("_")]
+        raise AttributeError(f"'{name}' is not in PARAMETERS. {suggest(name, known)}")
+
+    def is_zero(self, name: str) -> bool:
+        """Whether a parameter is off or zero throughout, so that the model may leave its part out."""
+        getattr(self, name)
+        return name not in self._varying and (self._raw[name] is None or not np.any(self._raw[name]))
+
+
+def symbols_in(expression: Any) -> set[str]:
+    return {symbol.name() for symbol in ca.symvar(ca.MX(expression))}
+
+
+class Declaration:
+    """A declared model. Parameters are constants, except those that are `free` or change over time.
+
+    Those reach the equations through the context: a vector of numbers for each day.
+    """
+
+    def __init__(
+        self, scenario: Scenario, free: Sequence[str] = (), at: Mapping[str, Any] | None = None
+    ) -> None:
+        self.scenario, self.strata = scenario, scenario.strata
+        self._specs = {spec.name: spec for spec in scenario.model.parameters}
+        self._at = {
+            name: self._specs[name].read(v, self.strata, scenario.folder) for name, v in (at or {}).items()
+        }
+        self._values = {name: scenario[f"parameters.{name}"] for name in self._specs} | self._at
+        self._varying = [name for name, v in self._values.items() if name in free or isinstance(v, Steps)]
+        numbers = {name: self._for_model(self._specs[name], value) for name, value in self._values.items()}
+        symbols = {name: ca.MX.sym(f"p.{name}", numbers[name].numel()) for name in self._varying}
+        shaped = {name: ca.reshape(symbol, numbers[name].shape) for name, symbol in symbols.items()}
+
+        model = Model(self.strata)
+        scenario.model.declare(model, Parameters(numbers | shaped, self._varying, self._values))
+        self.states, self.tallies, self.flows, self.doses = (
+            model._states,
+            model._tallies,
+            model._flows,
+            model._doses,
+        )
+        self.totals, self.levels, self.initial = model._totals, model._levels, model._initial
+        self.calibration = model._calibration
+        self.smoothing = ca.MX.sym("smoothing width")
+        self.context = stacked([*symbols.values(), model.day, model._scale, self.smoothing])
+        used = [*(flow.people for flow in self.flows), *(total.value for total in self.totals.values())]
+        self._counts_days = ca.depends_on(stacked(used), model.day)
+        self.state = stacked(list(self.states.values()))
+        self._check()
+
+    def _for_model(self, spec: Parameter, value: Any) -> Any:
+        if value is None or spec.shape not in NUMERIC_SHAPES:
+            return value
+        if isinstance(value, Steps):
+            return ca.DM(value.values[0])
+        return ca.DM(self._spread(spec, value))
+
+    def _spread(self, spec: Parameter, value: Any) -> np.ndarray:
+        if spec.shape in ("age", "region", "stratum"):
+            table = np.reshape(value, (-1, 1)) if spec.shape == "region" else value
+            return np.broadcast_to(table, self.strata.population.shape).ravel()
+        return np.asarray(value)
+
+    def contexts(self, values: Mapping[str, Any]) -> np.ndarray:
+        """A row for each day, with `values` for the free parameters, a scale of 1 and no smoothing."""
+        scenario, columns = self.scenario, []
+        for name in self._varying:
+            value = self._at.get(name, values.get(name, self._values[name]))
+            if isinstance(value, Steps):
+                columns.append(value.daily(scenario.start, scenario.days)[:, None])
+            else:
+                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (scenario.days, 1)))
+        return np.hstack(
+            [
+                *columns,
+                np.arange(scenario.days)[:, None] * self._counts_days,
+                np.tile([1.0, 0.0], (scenario.days, 1)),
+            ]
+        )
+
+    def _check(self) -> None:
+        path = self.scenario.model.path
+        for present, call in (
+            (any(flow.infects for flow in self.flows), "model.infection(...)"),
+            (self.doses, "model.dose(...)"),
+            (self.totals, "model.total(...)"),
+        ):
+            if not present:
+                raise InputError(f"{path}: declare() never calls {call}. A model needs at least one.")
+        for name, level in self.levels.items():
+            slope = ca.jtimes(level.value, self.state, ca.DM.ones(self.state.numel()))
+            changing = {f"p.{key}" for key, value in self._values.items() if isinstance(value, Steps)} | {
+                "day number"
+            }
+            if symbols_in(slope) & (set(self.states) | (changing if level.objective else set())):
+                raise InputError(
+                    f"{path}: the level '{name}' must be a sum of compartments with fixed weights."
+                )
+        for name in self.scenario.initial:
+            if name not in self.states:
+                raise InputError(
+                    f"{self.scenario.path}: initial.{name} is no compartment. {suggest(name, self.states)}"
+                )
+        sizes.require_at_most(
+            self.state.numel() * self.scenario.days * self.scenario["steps_per_day"],
+            sizes.MAX_STATE_DAYS,
+            f"{self.scenario.path}: compartments times strata times steps",
+            "Shorten the horizon, or merge groups or regions.",
+        )

@@ -1,0 +1,222 @@
+"""A scenario's model, ready to run: its first state, its contexts and its exact daily step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.inputs.scenario import Scenario
+from ocp.modeling.calls import Call, compiled, stacked
+from ocp.modeling.declaration import Declaration
+from ocp.modeling.equations import Equations, drains_one_compartment
+from ocp.modeling.reproduction import Reproduction
+
+SCALE, SMOOTHING = -2, -1  # their places in a context
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The numbers that one set of parameter values comes to."""
+
+    state: np.ndarray  # compartments by strata, on the first day
+    contexts: np.ndarray  # a row for each day
+    vaccinated: np.ndarray  # doses by dose groups: had before the start, on dates unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    states: np.ndarray  # days + 1, compartments, strata
+    totals: dict[str, np.ndarray]  # days, strata
+    levels: dict[str, np.ndarray]  # days + 1, strata
+    delivered: np.ndarray  # days, doses, dose groups
+    available: np.ndarray  # the same, at the start of each day and after the last
+    outcomes: dict[str, float]
+
+    def series(self, outcome: str) -> np.ndarray:
+        """The daily values, by stratum, behind a total or a peak."""
+        return self.totals[outcome] if outcome in self.totals else self.levels[outcome.removeprefix("peak-")]
+
+
+class System:
+    """`free` names the parameters that `setting` may be given other values for."""
+
+    def __init__(self, scenario: Scenario, free: Sequence[str] = ()) -> None:
+        self.scenario, self._free = scenario, tuple(free)
+        self.declaration = declared = Declaration(scenario, free)
+        self.equations = Equations(declared, "exact")
+        self.compartments = list(declared.states)
+        self.dose_shape = (len(declared.doses), scenario.dose_groups.count)
+        self.drains = drains_one_compartment(declared)
+        self.at_once = declared.doses[0].at_once
+        self.labels = {name: total.label for name, total in declared.totals.items()} | {
+            f"peak-{name}": f"Peak {level.label[0].lower()}{level.label[1:]}"
+            for name, level in declared.levels.items()
+            if level.objective
+        }
+        self._step = self._daily_step([total.value for total in declared.totals.values()])
+        self.step = Call(self._step)
+        levels = stacked([level.value for level in declared.levels.values()])
+        self._read = self._function([levels, self.equations.available()])
+        self.read = Call(self._read)
+
+    def _function(self, outputs: Sequence[Any]) -> ca.Function:
+        declared = self.declaration
+        return compiled("read", [declared.state, declared.context], outputs, self.scenario.strata.count)
+
+    def _daily_step(self, rates: Sequence[Any]) -> ca.Function:
+        inputs = [
+            ca.MX.sym("x", self.declaration.state.numel()),
+            self.equations.doses,
+            self.declaration.context,
+        ]
+        outputs = self.equations.day(self.compartments, stacked(rates), *inputs)
+        return compiled("day", inputs, outputs, self.scenario.strata.count)
+
+    @cached_property
+    def nominal(self) -> Setting:
+        return self.setting({})
+
+    @cached_property
+    def reproduction(self) -> Reproduction:
+        return Reproduction(self.declaration)
+
+    @cached_property
+    def _calibrating(self) -> tuple[Declaration, Reproduction]:
+        calibration = self.declaration.calibration
+        same = (
+            name not in self._free
+            and isinstance(own := self.scenario[f"parameters.{name}"], float)
+            and own == value
+            for name, value in (calibration.at.items() if calibration else ())
+        )
+        if calibration is None or all(same):
+            return self.declaration, self.reproduction
+        other = Declaration(self.scenario, self._free, calibration.at)
+        return other, Reproduction(other)
+
+    @cached_property
+    def _starting(self) -> Call:
+        declared, count = self.declaration, self.scenario.strata.count
+        people = stacked([declared.initial.get(name, ca.MX(count, 1)) for name in self.compartments])
+        target = declared.calibration.reproduction_number if declared.calibration else 0
+        shares = [sum(targets.values()) for dose in declared.doses for targets in dose.moves.values()]
+        already = stacked([dose.already for dose in declared.doses])
+        return Call(self._function([people, target, already, stacked(shares)]))
+
+    def naive_state(self) -> np.ndarray:
+        state = np.zeros((len(self.compartments), self.scenario.strata.count))
+        state[0] = self.scenario.strata.population.ravel()
+        return state
+
+    def setting(self, values: Mapping[str, Any]) -> Setting:
+        scenario, calibration = self.scenario, self.declaration.calibration
+        contexts = self.declaration.contexts(values)
+        people, target, _, shares = self._starting(self.naive_state(), contexts[0])
+        if not np.allclose(shares, 1):
+            raise InputError(f"{scenario.model.path}: the shares of a dose's targets must add up to 1.")
+        state = self._first_state(people.reshape(len(self.compartments), -1))
+        already = self._starting(state, contexts[0])[2].reshape(self.dose_shape[0], -1)
+        state = self._after_earlier_doses(state, contexts[0])
+        if calibration:
+            declared, reproduction = self._calibrating
+            unscaled = reproduction(
+                self.naive_state() if calibration.naive else state, declared.contexts(values)[0]
+            )
+            contexts[:, SCALE] = target.item() / unscaled if unscaled > 0 else 0
+        return Setting(state, contexts, np.array([scenario.dose_groups.summed(row) for row in already]))
+
+    def _first_state(self, state: np.ndarray) -> np.ndarray:
+        scenario = self.scenario
+        population = scenario.strata.population.ravel()
+        if scenario.initial:
+            state = np.array(
+                [np.ravel(scenario.initial.get(name, 0 * population)) for name in self.compartments]
+            )
+        counted = [name not in self.declaration.tallies for name in self.compartments]
+        rest = population - state[counted][1:].sum(axis=0)
+        stated = self.compartments[0] in scenario.initial
+        slack = 1e-6 * population + 1e-6
+        wrong = (
+            ~(rest >= -slack) | (state < -slack).any(axis=0) | (stated & (abs(rest - state[0]) > slack + 1))
+        )
+        if wrong.any():
+            index = int(wrong.argmax())
+            region, group = divmod(index, len(scenario.strata.groups))
+            place = (
+                scenario.strata.groups[group]
+                + f" in {scenario.strata.regions[region]}" * scenario.strata.has_regions
+            )
+            sizes = ", ".join(f"{name} {n:,.0f}" for name, n in zip(self.compartments, state[:, index]) if n)
+            raise InputError(
+                f"{scenario.path}: the first day's compartments of {place} ({sizes}) do not fit its "
+                f"{population[index]:,.0f} people. Correct the initial numbers or the population."
+            )
+        state[0] = rest
+        return state.clip(0)
+
+    @cached_property
+    def earlier_doses(self) -> np.ndarray:
+        """The scenario's doses before its first day: days (up to the day before), doses, dose groups."""
+        scenario, past = self.scenario, self.scenario.past
+        days = 0 if past is None else scenario.start.toordinal() - int(past.day.min(initial=10**7))
+        if past is None or days <= 0:
+            return np.zeros((0, *self.dose_shape))
+        first = date.fromordinal(scenario.start.toordinal() - days)
+        return past.by_day(first, days, self.dose_shape[1])[:, : self.dose_shape[0]]
+
+    @cached_property
+    def _jump(self) -> Call:
+        return Call(
+            self.equations.function("jump", self.compartments, [stacked(list(self.equations.jumps.values()))])
+        )
+
+    def _after_earlier_doses(self, state: np.ndarray, context: np.ndarray) -> np.ndarray:
+        given = self.earlier_doses.sum(axis=0)
+        for only in np.eye(len(given)) if given.any() else []:
+            state = state + self._jump(state, given * only[:, None], context)[0].reshape(state.shape)
+        return state
+
+    @cached_property
+    def _horizon(self) -> tuple[Call, Call]:
+        days = self.scenario.days
+        return Call(self._step.mapaccum(days)), Call(self._read.map(days + 1))
+
+    def run(self, doses: np.ndarray, setting: Setting | None = None) -> Trajectory:
+        """Simulates doses (days, doses, dose groups) with the scenario's own integrator."""
+        setting = setting or self.nominal
+        declared, days, count = self.declaration, self.scenario.days, self.scenario.strata.count
+        advance, read = self._horizon
+        later, sums, delivered = advance(setting.state, doses, setting.contexts)
+        states = np.vstack([setting.state.reshape(1, -1), later])
+        self._check(states)
+        held, available = read(states, np.vstack([setting.contexts, setting.contexts[-1:]]))
+        totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
+        levels = dict(
+            zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2))
+        )
+        outcomes = {name: float(values.sum()) for name, values in totals.items()}
+        outcomes |= {f"peak-{name}": float(values.sum(axis=1).max()) for name, values in levels.items()}
+        return Trajectory(
+            states.reshape(days + 1, -1, count),
+            totals,
+            levels,
+            delivered.reshape(days, *self.dose_shape),
+            available.reshape(days + 1, *self.dose_shape),
+            {name: outcomes[name] for name in self.labels},
+        )
+
+    def _check(self, states: np.ndarray) -> None:
+        floor = -1e-7 * self.scenario.strata.population.max()
+        if not states.min() >= floor:
+            day, position = np.argwhere(~(states >= floor))[0]
+            name = self.compartments[position // self.scenario.strata.count]
+            raise InputError(
+                f"{self.scenario.path}: compartment {name} becomes {states[day, position]:.3g} on "
+                f"{self.scenario.date_of(day)}. Some rate is negative, undefined, or too fast for the step: "
+                f"check the parameters, or raise steps_per_day above {self.scenario['steps_per_day']}."
+            )
