@@ -1,0 +1,1 @@
+"""Schedules, their limits, baseline strategies and simulation."""
