@@ -1,0 +1,1 @@
+"""The optimal control problem, its transcriptions and its solvers."""

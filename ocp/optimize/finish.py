@@ -1,0 +1,124 @@
+"""IPOPT's finish of a screened start, and the first-order evidence about its result."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.optimize.ipopt import CONVERGED, solve_nlp
+from ocp.optimize.linear import Stepper
+from ocp.optimize.nlp import Nlp
+from ocp.optimize.options import Method
+from ocp.optimize.problem import Point, Problem
+from ocp.optimize.screen import Screened, linear_step
+from ocp.optimize.watch import Watch
+
+# The objective is about 100, so these are percentages.
+_TOLERANCE = 1e-4  # on the largest error in the optimality conditions
+_COMPLEMENTARITY = 3e-3  # summed over all variables
+_NEAR = 3.0  # rows with more room than this are left out until they break
+_OVERDRAFT = 2e-3  # of a day's supply
+_ROUNDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    screened: Screened  # the point and prices, from which another solve can start
+    slopes: np.ndarray  # of the Lagrangian in the outputs, pools aside
+    slackness: float  # multipliers times their rows' room
+    limit_prices: np.ndarray | None = None
+    status: str = "not run"
+    iterations: int = 0
+    seconds: Counter[str] | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.status in CONVERGED
+
+
+def unfinished(problem: Problem, screened: Screened) -> Finished:
+    slopes = problem.smooth(screened.point)[1]
+    for name, price in zip(problem.goal.caps, screened.cap_prices):
+        slopes = slopes + price * problem.cap_slopes(screened.point, name)
+    return Finished(screened, slopes, float(-screened.cap_prices @ problem.cap_excess(screened.point)))
+
+
+def _options(problem: Problem, exact: bool) -> dict[str, object]:
+    """A warm start: the barrier begins where it is to end, and the iterate stays near its bounds."""
+    barrier = min(_COMPLEMENTARITY / problem.space.columns, 1e-5)
+    push = 1e-3 if exact else min(10 * barrier, 1e-5)
+    return {
+        "tol": _TOLERANCE,
+        "compl_inf_tol": barrier,
+        "constr_viol_tol": 1e-5,
+        "acceptable_tol": 10 * _TOLERANCE,
+        "acceptable_compl_inf_tol": 10 * barrier,
+        "acceptable_constr_viol_tol": 1e-4,
+        "acceptable_iter": 10,
+        "mu_strategy": "monotone",
+        "mu_init": barrier if exact else barrier / 2,
+        "warm_start_bound_push": push,
+        "warm_start_slack_bound_push": push,
+        "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
+        "limited_memory_max_history": 30,
+        "max_iter": 300 if exact else 500,
+    }
+
+
+def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
+    space, iterations, watched = problem.space, 0, None
+    result, seconds = unfinished(problem, start), Counter[str]()
+
+    def each_iteration(_: np.ndarray) -> bool:
+        nonlocal iterations
+        iterations += 1
+        watch.say(f"IPOPT, {method.name}: iteration {iterations - 1}")
+        return watch.reason is not None
+
+    for _ in range(_ROUNDS):
+        began, point = time.perf_counter(), result.screened.point
+        whole = problem.exact_form(point, result.screened.cap_prices, result.screened.pool_prices)
+        near = whole.upper - whole.values(point, whole.guess) < _NEAR
+        watched = near if watched is None else near | watched
+        watched[0] = watched[whole.pool_rows] = True
+        form = whole.only(watched)
+        prices = linear_step(
+            problem, Stepper(space), point, problem.smooth(point)[1], result.screened.pool_prices, None
+        )[0]
+        if prices is None or watch.reason:
+            break
+        nlp = Nlp(space, form, method.transcribe(form, point), point.decisions, prices)
+        seconds["building"] += time.perf_counter() - began  # type: ignore[assignment]
+        answer = solve_nlp(nlp, _options(problem, method.exact), each_iteration)
+        seconds.update(answer.seconds)
+        point = problem.at(answer.variables[: space.size].clip(0))
+        weights = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
+        own = slice(0, form.pool_rows.start)
+        extras = answer.variables[len(answer.variables) - len(form.guess) :]
+        result = Finished(
+            replace(start, point=point, pool_prices=weights[form.pool_rows]),
+            (weights[own] @ form.on_outputs[own]).reshape(point.outputs.shape),
+            float(weights[own][1:] @ (form.upper - form.values(point, extras))[own][1:].clip(0)),
+            answer.multipliers[len(answer.multipliers) - len(space.lower) :],
+            answer.status,
+            result.iterations + answer.iterations,
+            seconds,
+        )
+        broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
+        overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
+        if not result.converged or not (broken or overdrawn):
+            return result
+    return replace(result, status=result.status if watch.reason else "Rows_Still_Broken")
+
+
+def optimality_gap(problem: Problem, finished: Finished, point: Point) -> tuple[float, np.ndarray]:
+    """The share of the objective that the best exchange of doses would gain, to first order; and the LP's prices."""
+    pool_prices = finished.screened.pool_prices
+    step, cost, _ = linear_step(
+        problem, Stepper(problem.space), point, finished.slopes, pool_prices, None, caps=False
+    )
+    if step is None:
+        return float("nan"), np.zeros(len(problem.space.lower))
+    gain = cost @ (point.decisions - step.decisions) + finished.slackness
+    return max(float(gain), 0.0) / max(problem.value(point), 1e-9), step.limit_prices

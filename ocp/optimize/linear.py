@@ -1,0 +1,164 @@
+"""Linear programs over the limits, by HiGHS: feasibility, projection and the best step for a gradient."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ocp.errors import InfeasibleError
+from ocp.optimize.space import DoseSpace
+
+_TOLERANCE = 1e-9  # of a day's supply, so far below one dose
+
+
+class Program:
+    """Minimises cost @ x over a box and row bounds. Each solve starts from the last one's basis."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("threads", 1),
+            ("presolve", "off"),
+            ("primal_feasibility_tolerance", _TOLERANCE),
+            ("dual_feasibility_tolerance", _TOLERANCE),
+        ):
+            self._highs.setOptionValue(option, value)
+        self._basis = None
+
+    def solve(
+        self,
+        cost: np.ndarray,
+        box: tuple[np.ndarray, np.ndarray],
+        matrix: sparse.csr_array,
+        rows: tuple[np.ndarray, np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The solution, the rows' multipliers (at least 0 on an upper bound) and the reduced costs."""
+        highs = self._highs
+        highs.passModel(
+            len(cost), matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            cost, *box, *rows, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+            np.zeros(len(cost), dtype=np.int32),
+        )  # fmt: skip
+        if self._basis is not None:
+            highs.setBasis(self._basis)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            warm, self._basis = self._basis is not None, None
+            return self.solve(cost, box, matrix, rows) if warm else None
+        self._basis, solution = highs.getBasis(), highs.getSolution()
+        return np.array(solution.col_value), -np.array(solution.row_dual), np.array(solution.col_dual)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    decisions: np.ndarray
+    limit_prices: np.ndarray  # multipliers of the space's rows
+    cut_prices: np.ndarray
+    reduced_costs: np.ndarray  # of every column of the space
+    excess: np.ndarray  # by which each cut is missed
+
+
+class Stepper:
+    """The best decisions for a linear cost, within the limits and some cuts that may be missed at a price."""
+
+    def __init__(self, space: DoseSpace) -> None:
+        self.space, self._program = space, Program()
+
+    def best(
+        self,
+        cost: np.ndarray,
+        cuts: sparse.csr_array,
+        room: np.ndarray,
+        penalty: np.ndarray | float,
+        around: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> Step | None:
+        space, count = self.space, len(room)
+        low, high = np.append(space.least, np.zeros(count)), np.full(space.columns + count, np.inf)
+        if around is not None:
+            low[: space.size], high[: space.size] = (around[0] - around[1]).clip(0), around[0] + around[1]
+        matrix = space.matrix
+        if count:
+            wide = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(count, space.columns))
+            missed = sparse.csr_array(
+                (-np.ones(count), np.arange(count) + space.columns, np.arange(count + 1))
+            )
+            wide.resize(missed.shape)
+            limits = sparse.csr_array(
+                (matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], len(low))
+            )
+            matrix = sparse.vstack([limits, wide + missed], format="csr")
+        size = max(np.abs(cost).max(initial=0), 1e-12)
+        costs = np.concatenate([cost, np.zeros(space.columns - space.size), np.broadcast_to(penalty, count)])
+        rows = (np.append(space.lower, np.full(count, -np.inf)), np.append(space.upper, room))
+        if (found := self._program.solve(costs / size, (low, high), matrix, rows)) is None:
+            return None
+        values, prices, reduced = found
+        split = len(space.lower)
+        return Step(
+            values[: space.size].clip(0),
+            prices[:split] * size,
+            prices[split:].clip(0) * size,
+            reduced[: space.columns] * size,
+            values[space.columns :],
+        )
+
+
+def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | float = 1.0) -> np.ndarray:
+    """The nearest decisions that keep the limits. It would rather cut doses than start new ones."""
+    decisions, size = decisions.clip(0), space.size
+    doses, slacks = space.matrix[:, :size], space.matrix[:, size:]
+    used = doses @ decisions
+    cost = np.concatenate(
+        [np.where(decisions > 0, 2.0, 50.0), np.broadcast_to(reluctance, size), np.zeros(slacks.shape[1])]
+    )
+    low = np.append(np.zeros(2 * size), space.least[size:])
+    high = np.concatenate([np.full(size, np.inf), decisions, np.full(slacks.shape[1], np.inf)])
+    matrix = sparse.hstack([doses, -doses, slacks], format="csr")
+    found = (
+        Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used)) if size else None
+    )
+    return decisions if found is None else (decisions + found[0][:size] - found[0][size : 2 * size]).clip(0)
+
+
+def require_feasible(space: DoseSpace) -> None:
+    """Raises InfeasibleError with each demand that the other limits leave no doses for.
+
+    A shortfall within rounding, such as whole past doses leave, is waived.
+    """
+    blocks = [block for block in space.blocks if block.limit.demands and block.slack is not None]
+    columns = np.array(
+        [c for b in blocks for c in range(b.slack or 0, (b.slack or 0) + len(b.days))], dtype=int
+    )
+    if not len(columns) or space.with_slacks(np.zeros(space.size))[columns].min() >= 0:
+        return
+    # A shortfall is the negative part of a slack.
+    matrix = sparse.hstack([space.matrix, -space.matrix[:, columns]], format="csr")
+    cost = np.append(np.zeros(space.columns), np.ones(len(columns)))
+    box = (np.zeros(len(cost)), np.full(len(cost), np.inf))
+    found = Program().solve(cost, box, matrix, (space.lower, space.upper))
+    if found is None:
+        raise InfeasibleError("The limits contradict each other. Relax the supply, capacity or intervals.")
+    short = np.zeros(space.columns)
+    short[columns] = found[0][space.columns :]
+    space.least = -short
+    scenario, lines = space.limits.scenario, []
+    for block in blocks:
+        doses = short[block.slack :][: len(block.days)] * space.unit
+        for label in np.unique(block.labels[doses > 1]):
+            rows = np.flatnonzero((block.labels == label) & (doses > 1))
+            worst = rows[doses[rows].argmax()]
+            amount = doses[worst] * space.limits.system.at_once
+            lines.append(
+                f"{block.limit.name}: {block.limit.labels[label]} is {amount:,.0f} doses short on "
+                f"{scenario.date_of(block.days[worst])}"
+            )
+    if lines:
+        more = [f"and {len(lines) - 20} more"] * (len(lines) > 20)
+        remedy = (
+            "Raise the supply, the capacity or the share who are eligible and willing, or relax these limits."
+        )
+        raise InfeasibleError(
+            "\n  ".join(["The limits cannot all be met:", *lines[:20], *more]) + "\n" + remedy
+        )

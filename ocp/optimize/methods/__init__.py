@@ -1,0 +1,1 @@
+"""Transcriptions: each turns any problem into an NLP."""

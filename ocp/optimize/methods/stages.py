@@ -1,0 +1,159 @@
+"""The equations as the NLP sees them, with the first and second derivatives of one stage.
+
+States that stay at zero are dropped. States that are linear in the rest and feed nothing back, such as
+hospital chains, are dropped too: each total counts their inflows at what they will come to.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ocp.modeling.calls import Call, stacked
+from ocp.modeling.integrators import EULER, Tableau
+from ocp.optimize.problem import Point, Problem
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a Runge-Kutta method, or a pulse of doses, with a day's doses and context."""
+
+    day: int
+    tableau: Tableau
+    length: float
+    pulse: bool = False
+
+    @classmethod
+    def of_pulse(cls, day: int) -> "Step":
+        return cls(day, EULER, 1.0, True)
+
+
+class Stage:
+    """A function of [states, doses] and of constants, giving [slopes, the totals' rates]."""
+
+    def __init__(self, variables: ca.SX, constants: ca.SX, values: ca.SX) -> None:
+        weights = ca.SX.sym("weights", values.numel())
+        values = ca.densify(ca.cse(values))
+        jacobian = ca.jacobian(values, variables)
+        hessian = ca.hessian(ca.dot(weights, values), variables)[0]
+        self.jacobian_entries, self.hessian_entries = (
+            tuple(np.array(side, dtype=int) for side in matrix.sparsity().get_triplet())
+            for matrix in (jacobian, hessian)
+        )
+
+        def call(output: ca.SX, *more: ca.SX) -> Call:
+            column = ca.vertcat(ca.SX(0, 1), *output.nonzeros())
+            return Call(ca.Function("stage", [variables, constants, *more], [column], {"cse": True}))
+
+        self.value, self.jacobian, self.hessian = call(values), call(jacobian), call(hessian, weights)
+
+
+def _dependence(outputs: ca.SX, inputs: ca.SX) -> sparse.csr_array:
+    rows, columns = ca.jacobian_sparsity(outputs, inputs).get_triplet()
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(outputs.numel(), inputs.numel()))
+
+
+def _constant_jacobian(outputs: ca.SX, inputs: ca.SX) -> sparse.csr_array:
+    if not outputs.numel() or not inputs.numel():
+        return sparse.csr_array((outputs.numel(), inputs.numel()))
+    return sparse.csr_array(ca.evalf(ca.jacobian(outputs, inputs)).sparse())
+
+
+class Stages:
+    """States are in units of their largest size on the starting trajectory, and doses in the space's unit."""
+
+    def __init__(self, problem: Problem, point: Point) -> None:
+        self.problem = problem
+        response, space, setting = problem.response, problem.space, problem.settings[0]
+        equations, names = response.equations, response.compartments
+        parts = [
+            stacked([changes[name] for name in names]) for changes in (equations.slopes, equations.jumps)
+        ]
+        outputs = [*parts, response.rates, response.levels, response.pool]
+        whole = equations.function("whole", names, outputs).expand()
+        sizes = np.abs(problem.at(point.decisions + 0.02).runs[0].states).max(axis=0)
+        self.dosed = np.flatnonzero(space.doses(np.ones(space.size)).reshape(response.days, -1).any(axis=0))
+        x, u, context = (ca.SX.sym(name, whole.numel_in(i)) for i, name in enumerate(("x", "u", "context")))
+        alive = ca.SX.zeros(x.numel())
+        given = ca.SX.zeros(u.numel())
+        alive[np.flatnonzero(sizes).tolist()] = x[np.flatnonzero(sizes).tolist()]
+        given[self.dosed.tolist()] = u[self.dosed.tolist()] * space.unit
+        slopes, jumps, rates, levels, pools = whole(alive, given, context)
+
+        changes = ca.vertcat(slopes, jumps if response.system.scenario.pulsed else ca.SX(0, 1), rates)
+        core = np.array(ca.which_depends(changes, ca.vertcat(x, u, context), 2, False)[: x.numel()])
+        core |= _dependence(ca.vertcat(levels, pools), x).sum(axis=0) > 0
+        feeds = _dependence(slopes + jumps, x).T
+        while (wider := core | (feeds @ core > 0)).sum() > core.sum():
+            core = wider
+        self.core, passive = np.flatnonzero(core), np.flatnonzero(~core & (sizes > 0))
+        self.scale = sizes[self.core]
+        kept, folded = self.core.tolist(), passive.tolist()
+        self._decay = _constant_jacobian(slopes[folded, :], x[folded, :])
+        self._counted = _constant_jacobian(rates, x[folded, :]).toarray()
+        self._first_passive = response.first_state(setting)[passive]
+
+        self.states, self.totals = len(kept), rates.numel()
+        scaled = ca.SX.sym("scaled", self.states)
+        worth = ca.SX.sym("worth", len(folded), self.totals)
+        alive = ca.SX.zeros(x.numel())
+        alive[kept] = scaled * self.scale
+        slopes, jumps, rates, levels, pools = whole(alive, given, context)
+        variables, constants = ca.vertcat(scaled, u[self.dosed.tolist()]), ca.vertcat(context, ca.vec(worth))
+
+        def stage(change: ca.SX, counted: ca.SX) -> Stage:
+            return Stage(
+                variables,
+                constants,
+                ca.vertcat(change[kept, :] / self.scale, counted + worth.T @ change[folded, :]),
+            )
+
+        self.flow = stage(slopes, rates)
+        self.pulse = stage(jumps, 0) if response.system.scenario.pulsed else self.flow
+        self.contexts = response.contexts(setting, problem.width)
+        reads = ca.Function("reads", [scaled, context], [ca.jacobian(ca.vertcat(levels, pools), scaled)])
+        self.levels, self.pools = np.split(reads(0, self.contexts[0]).full(), [levels.numel()])
+        self.first_state = response.first_state(setting)[self.core] / self.scale
+        # For each day, the decision behind each dosed group, or -1.
+        table = np.full(len(space.free), -1)
+        table[space.index] = np.arange(space.size)
+        self.decision = table.reshape(-1, space.width)[space.period][:, self.dosed]
+        self.share = space.profile / space.unit
+        self.decision[self.share == 0] = -1
+
+    def of(self, step: Step) -> Stage:
+        return self.pulse if step.pulse else self.flow
+
+    def doses(self, decisions: np.ndarray) -> np.ndarray:
+        space = self.problem.space
+        return space.doses(decisions).reshape(len(self.share), -1)[:, self.dosed] / space.unit
+
+    def trajectory(self, point: Point) -> np.ndarray:
+        return point.runs[0].states[:, self.core] / self.scale
+
+    def constants(self, steps: Sequence[Step]) -> tuple[list[np.ndarray], np.ndarray]:
+        """The constants of each step's stages, and the totals that the dropped states hold at the start.
+
+        What an inflow comes to is the discrete adjoint of the dropped, linear states.
+        """
+        count = len(self._first_passive)
+        worth, solvers, constants = np.zeros((count, self.totals)), {}, []
+        for step in reversed(steps):
+            a, b = step.tableau.a, step.tableau.b
+            at_stages = np.tile(worth, (len(b), 1, 1))
+            if count and self.totals and not step.pulse:
+                coupling = step.length * a.T * b / b[:, None]
+                if (key := (id(step.tableau), step.length)) not in solvers:
+                    system = sparse.eye_array(len(b) * count) - sparse.kron(coupling, self._decay.T)
+                    solvers[key] = splu(sparse.csc_array(system))
+                right = at_stages + coupling.sum(axis=1)[:, None, None] * self._counted.T
+                at_stages = solvers[key].solve(right.reshape(-1, self.totals)).reshape(at_stages.shape)
+                worth = worth + step.length * (
+                    self._decay.T @ np.tensordot(b, at_stages, 1) + self._counted.T
+                )
+            context = np.tile(self.contexts[step.day], (len(b), 1))
+            constants.append(np.hstack([context, at_stages.transpose(0, 2, 1).reshape(len(b), -1)]))
+        return constants[::-1], self._first_passive @ worth

@@ -1,0 +1,73 @@
+"""The whole NLP: a transcription's rows, the extra variables of peaks and tails, and the limits."""
+
+import numpy as np
+from scipy import sparse
+
+from ocp.optimize.linear import Step
+from ocp.optimize.methods.transcription import Transcription, joined
+from ocp.optimize.problem import ExactForm
+from ocp.optimize.space import DoseSpace
+
+_INTERIOR = 1e-8  # IPOPT needs room even where two limits meet; the final projection takes it back
+
+
+class Nlp:
+    """Variables: decisions, states, slacks, extras. Values: the objective, rows, defects, limits."""
+
+    def __init__(
+        self, space: DoseSpace, form: ExactForm, method: Transcription, decisions: np.ndarray, prices: Step
+    ) -> None:
+        self._method, rows, states = method, len(form.upper), len(method.states)
+        self._own, self._own_rows = space.size + states, rows + states
+        slacks = space.with_slacks(decisions)[space.size :]
+        self.guess = np.concatenate([decisions, method.states, slacks, form.guess])
+        self.least = np.concatenate(
+            [
+                np.zeros(space.size),
+                np.full(states, -np.inf),
+                space.least[space.size :] - _INTERIOR,
+                form.least,
+            ]
+        )
+        self.lower = np.concatenate([np.full(rows - 1, -np.inf), np.zeros(states), space.lower])
+        self.upper = np.concatenate([form.upper[1:], np.zeros(states), space.upper])
+        extras, limits = sparse.coo_array(form.on_extras), sparse.coo_array(space.matrix)
+        places = joined(
+            [
+                (extras.row, extras.col + self._own + len(slacks)),
+                (limits.row + self._own_rows, limits.col + states * (limits.col >= space.size)),
+            ]
+        )
+        shape = (len(self.lower) + 1, len(self.guess))
+        self._fixed = np.append(extras.data, limits.data)
+        self._linear = sparse.csr_array((self._fixed, places), shape=shape)
+        row, column = joined([method.jacobian_entries, places])
+        self._in_objective, self._objective_columns = row == 0, column[row == 0]
+        self.jacobian_entries = (row[row > 0] - 1, column[row > 0])
+        self.hessian_entries = method.hessian_entries
+
+        costates = method.multipliers(self.guess[: self._own], form.weights)
+        self.multipliers = np.concatenate([form.weights[1:], costates, prices.limit_prices])
+        reduced = prices.reduced_costs.clip(0)
+        self.reduced_costs = np.concatenate(
+            [reduced[: space.size], np.zeros(states), reduced[space.size :], 0 * form.guess]
+        )
+
+    def values(self, variables: np.ndarray) -> np.ndarray:
+        values = self._linear @ variables
+        values[: self._own_rows] += self._method.values(variables[: self._own])
+        return values
+
+    def _slopes(self, variables: np.ndarray) -> np.ndarray:
+        return np.append(self._method.jacobian(variables[: self._own]), self._fixed)
+
+    def gradient(self, variables: np.ndarray) -> np.ndarray:
+        return np.bincount(
+            self._objective_columns, self._slopes(variables)[self._in_objective], len(variables)
+        )
+
+    def jacobian(self, variables: np.ndarray) -> np.ndarray:
+        return self._slopes(variables)[~self._in_objective]
+
+    def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self._method.hessian(variables[: self._own], weights[: self._own_rows])

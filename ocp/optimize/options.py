@@ -1,0 +1,118 @@
+"""How to solve: the user's options, and the transcription that follows from them."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.errors import InputError, suggest
+from ocp.modeling.integrators import INTEGRATORS
+from ocp.optimize.methods.transcription import Transcription
+from ocp.optimize.problem import ExactForm, Point, Problem
+
+METHODS = ("auto", "single-shooting", "multiple-shooting", "collocation")
+_SEGMENTS = 6
+_ELEMENT_DAYS = 3.5
+_AFFORDABLE_FLOPS = 4e10  # for one exact Hessian
+_FEW_DECISIONS = 100  # a quasi-Newton estimate learns so few directions quickly
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "auto"
+    starts: int = 6
+    seed: int = 0
+    segment_days: int | None = None
+    degree: int = 3
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"--method: '{self.method}' is not a method. {suggest(self.method, METHODS)}")
+        for flag, value, low, high in (
+            ("starts", self.starts, 1, 1000),
+            ("seed", self.seed, 0, 2**32),
+            ("segment-days", 1 if self.segment_days is None else self.segment_days, 1, 100_000),
+            ("degree", self.degree, 1, 5),
+        ):
+            if not isinstance(value, int | np.integer) or not low <= value <= high:
+                raise InputError(f"--{flag}: {value} must be a whole number from {low} to {high:,}.")
+
+
+def _memory_bytes() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return 16e9
+
+
+class Method:
+    """The options' method, or auto's choice, for one problem. It is refused if it would not fit."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._degree = problem, options.degree
+        scenario = problem.response.system.scenario
+        every = scenario["decide_every"]
+        self._segment_days = options.segment_days or -(-scenario.days // (_SEGMENTS * every)) * every
+        self._days = scenario.days
+        self._stages = scenario.days * scenario["steps_per_day"] * len(INTEGRATORS[scenario["integrator"]].b)
+        self._states = problem.response.feedback_compartments() * scenario.strata.count
+        robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS
+        self.name = options.method
+        if self.name == "auto":
+            exact = (
+                not robust
+                and not few
+                and not problem.response.drains
+                and self._affordable(self._segment_days)
+            )
+            self.name = "multiple-shooting" if exact else "single-shooting"
+        if self.name == "single-shooting":
+            self._segment_days = scenario.days
+        elif robust:
+            raise InputError(
+                f"--robust does not work with --method {self.name}. Use single-shooting or auto."
+            )
+        self.exact = self.name != "single-shooting" or not (
+            robust or few or not self._affordable(scenario.days)
+        )
+        if self.name != "single-shooting" and (needed := self._bytes()) > 0.75 * _memory_bytes():
+            raise InputError(
+                f"--method {self.name} would need about {needed / 1e9:,.0f} GB for {self._states:,} states over "
+                f"{scenario.days} days, and this machine has {_memory_bytes() / 1e9:.0f} GB. "
+                "Use --method single-shooting."
+            )
+
+    def _columns(self, segment_days: int) -> float:
+        share = min(segment_days / self._days, 1)
+        return self._states * (share < 1) + max(self._problem.space.size * share, self._problem.space.width)
+
+    def _affordable(self, segment_days: int) -> bool:
+        columns = self._columns(segment_days)
+        chain = 2 * self._stages * self._states * columns * (2 * self._states + columns)
+        return chain + self._days / segment_days * columns**3 < _AFFORDABLE_FLOPS
+
+    def _bytes(self) -> float:
+        """Stored derivatives and the factors of IPOPT's linear system, with constants from measured runs."""
+        if self.name == "collocation":
+            elements = self._days / min(_ELEMENT_DAYS, self._problem.response.system.scenario["decide_every"])
+            return 60 * elements * (self._degree * self._states + self._problem.space.width) ** 2
+        columns = self._columns(self._segment_days)
+        return (
+            8 * self._stages * self._states * columns
+            + 120 * self._days / self._segment_days * (self._states + columns) ** 2
+        )
+
+    def transcribe(self, form: ExactForm, point: Point) -> Transcription:
+        from ocp.optimize.methods.stages import Stages
+
+        if not self.exact:
+            from ocp.optimize.methods.single_shooting import AdjointShooting
+
+            return AdjointShooting(self._problem, form, point)
+        if self.name == "collocation":
+            from ocp.optimize.methods.collocation import Collocation
+
+            return Collocation(Stages(self._problem, point), form, point, self._degree, _ELEMENT_DAYS)
+        from ocp.optimize.methods.multiple_shooting import MultipleShooting
+
+        return MultipleShooting(Stages(self._problem, point), form, point, self._segment_days)

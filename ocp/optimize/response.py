@@ -1,0 +1,126 @@
+"""Outcomes as smooth functions of daily doses, with gradients by one adjoint pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ocp.modeling.calls import Call, compiled, stacked
+from ocp.modeling.equations import Equations
+from ocp.modeling.system import SMOOTHING, Setting, System
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One forward simulation, kept for its adjoint."""
+
+    states: np.ndarray  # days + 1 rows
+    doses: np.ndarray
+    contexts: np.ndarray
+    outputs: np.ndarray
+    hazards: np.ndarray  # of leaving the drained compartment undosed: days by groups
+
+
+class Response:
+    """The outputs are: each total; each level on days 1 to the last; each pool at the end.
+
+    A pool is the compartment that the dose drains, where a model has just one. It must stay at
+    least 0, and in exchange the equations have no corner where a group runs out of people.
+    """
+
+    def __init__(self, system: System, outcomes: Sequence[str], pools: bool = True) -> None:
+        declared, scenario = system.declaration, system.scenario
+        self.system, self.days = system, scenario.days
+        self.totals = [name for name in outcomes if name in declared.totals]
+        self.peaks = [name for name in outcomes if name not in declared.totals]
+        self.drains = pools and system.drains
+        self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth")
+        source = next(iter(declared.doses[0].moves))
+        self.rates = stacked([ca.sum1(declared.totals[name].value) for name in self.totals])
+        self.levels = stacked(
+            [ca.sum1(declared.levels[name.removeprefix("peak-")].value) for name in self.peaks]
+        )
+        self.pool = stacked([declared.states[source]] * self.drains)
+        self.compartments = equations.needed_for(
+            [self.rates, self.levels, self.pool, declared.states[source]]
+        )
+        self._rows = [system.compartments.index(name) for name in self.compartments]
+        strata = scenario.strata.count
+        first = self.compartments.index(source) * strata
+        self._pool = slice(first, first + self.pool.numel())
+        self.first_pool = len(self.totals) + len(self.peaks) * self.days
+        self.size = self.first_pool + self.pool.numel()
+
+        state, doses, context = (
+            ca.MX.sym("x", len(self.compartments) * strata),
+            equations.doses,
+            declared.context,
+        )
+        after, sums = equations.day(self.compartments, self.rates, state, doses, context)
+        levels = equations.function("levels", self.compartments, [self.levels])
+        self._levels = Call(levels)
+        read = ca.vertcat(sums, levels.call([after, doses, context], True, False)[0])
+        hazard = stacked([equations.leaving[source] + ca.MX(strata, 1)] * self.drains)
+        hazard = equations.function("hazard", self.compartments, [hazard]).call(
+            [state, doses, context], True, False
+        )
+        day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)], strata)
+        self._forward = Call(day.mapaccum(self.days))
+        costate, seed = ca.MX.sym("costate", state.numel()), ca.MX.sym("seed", read.numel())
+        gradient = ca.gradient(ca.dot(costate, after) + ca.dot(seed, read), ca.vertcat(state, doses))
+        parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
+        back = compiled("back", [costate, state, doses, context, seed], parts, strata)
+        self._backward = Call(back.mapaccum(self.days))
+        self.passes = [0, 0]  # forward and backward, for the benchmarks
+
+    def feedback_compartments(self) -> int:
+        """How many compartments an NLP must hold: all but those that only add to a total."""
+        declared = self.system.declaration
+        drivers = [flow.people for flow in declared.flows if flow.infects]
+        sources = [declared.states[name] for dose in declared.doses for name in dose.moves]
+        return len(self.equations.needed_for([*drivers, *sources, self.levels]))
+
+    def first_state(self, setting: Setting) -> np.ndarray:
+        return setting.state[self._rows].ravel()
+
+    def contexts(self, setting: Setting, width: float) -> np.ndarray:
+        contexts = setting.contexts.copy()
+        contexts[:, SMOOTHING] = width
+        return contexts
+
+    def first_levels(self, setting: Setting) -> np.ndarray:
+        nothing = np.zeros(self.equations.doses.numel())
+        return self._levels(self.first_state(setting), nothing, setting.contexts[0])[0].ravel()
+
+    def place(self, outcome: str) -> slice:
+        if outcome in self.totals:
+            return slice(self.totals.index(outcome), self.totals.index(outcome) + 1)
+        first = len(self.totals) + self.peaks.index(outcome) * self.days
+        return slice(first, first + self.days)
+
+    def forward(self, doses: np.ndarray, setting: Setting, width: float) -> Pass:
+        self.passes[0] += 1
+        first, contexts, count = self.first_state(setting), self.contexts(setting, width), len(self.totals)
+        later, read, hazards = self._forward(first, doses, contexts)
+        outputs = np.concatenate(
+            [read[:, :count].sum(axis=0), read[:, count:].T.ravel(), later[-1, self._pool]]
+        )
+        return Pass(np.vstack([first, later]), doses.reshape(self.days, -1), contexts, outputs, hazards)
+
+    def backward(self, run: Pass, weights: np.ndarray) -> np.ndarray:
+        """The gradient of weights @ outputs in each day's doses."""
+        self.passes[1] += 1
+        count = len(self.totals)
+        daily = weights[count : self.first_pool].reshape(-1, self.days).T
+        seeds = np.hstack([np.tile(weights[:count], (self.days, 1)), daily])
+        last = np.zeros(run.states.shape[1])
+        last[self._pool] = weights[self.first_pool :]
+        return self._backward(last, run.states[-2::-1], run.doses[::-1], run.contexts[::-1], seeds[::-1])[1][
+            ::-1
+        ]
+
+    def pool_slopes(self, run: Pass) -> np.ndarray:
+        """By day and group: what a dose takes from the final pool, if the force of infection stays as it is."""
+        staying = (1 - run.hazards).clip(1e-3)
+        return np.vstack([staying[:0:-1].cumprod(axis=0)[::-1], np.ones(staying.shape[1])])

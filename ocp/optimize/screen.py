@@ -1,0 +1,96 @@
+"""Improves a start cheaply, in the space of doses alone: one adjoint and one warm LP a step.
+
+Each decision has its own move limit, which shrinks when it turns round and grows while it keeps going.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ocp.optimize.linear import Step, Stepper
+from ocp.optimize.problem import Point, Problem
+from ocp.optimize.watch import Watch
+
+_CAP_PENALTY = 1e3  # per cent of the objective for one per cent of a cap
+_OVERDRAFT_PENALTY = 1e3  # times the steepest slope
+_PATIENCE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    point: Point
+    cap_prices: np.ndarray
+    pool_prices: np.ndarray
+    radius: np.ndarray
+    iterations: int
+    converged: bool
+
+
+def linear_step(
+    problem: Problem, stepper: Stepper, point: Point, slopes: np.ndarray, pool_prices: np.ndarray,
+    radius: np.ndarray | None, caps: bool = True,
+) -> tuple[Step | None, np.ndarray, sparse.csr_array]:  # fmt: skip
+    """The LP's answer at a point, its cost, and the pools' rows.
+
+    The pools' rows hold only each group's own doses. The rest of their gradient, times their
+    prices, joins the cost, so that one adjoint does for all of them.
+    """
+    pools = problem.overdraft_rows(point)
+    cost = problem.gradient(point, slopes + problem.overdraft_slopes(pool_prices)) - pools.T @ pool_prices
+    cuts, excess = pools, problem.overdraft(point)
+    penalty = np.full(len(excess), _OVERDRAFT_PENALTY * np.abs(cost).max(initial=1e-9))
+    if caps and problem.goal.caps:
+        rows = [problem.gradient(point, problem.cap_slopes(point, name)) for name in problem.goal.caps]
+        cuts = sparse.vstack([pools, sparse.csr_array(np.array(rows))], format="csr")
+        excess = np.append(excess, problem.cap_excess(point))
+        penalty = np.append(penalty, np.full(len(rows), _CAP_PENALTY))
+    around = None if radius is None else (point.decisions, radius)
+    return stepper.best(cost, cuts, cuts @ point.decisions - excess, penalty, around), cost, pools
+
+
+def screen(
+    problem: Problem, start: np.ndarray | Screened, watch: Watch, tolerance: float, iterations: int
+) -> Screened:
+    """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
+    if not isinstance(start, Screened):
+        prices = np.zeros(len(problem.goal.caps)), np.zeros(len(problem.pools))
+        start = Screened(problem.at(start), *prices, np.full(len(start), 0.5), 0, False)
+    point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
+    stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), []
+    cap_weights, converged = cap_prices, False
+    while len(gains) < iterations and not converged and not watch.reason:
+        step, cost, pools = linear_step(
+            problem, stepper, point, problem.smooth(point)[1], pool_prices, radius
+        )
+        if step is None:
+            break
+        move, folded = step.decisions - point.decisions, pool_prices
+        pool_prices, cap_prices = np.split(step.cut_prices, [len(problem.pools)])
+        pool_prices = np.where(step.excess[: len(folded)] > 1e-9, folded, pool_prices)
+        cap_weights = np.maximum(1.5 * cap_prices, cap_weights / 2)
+        overdrawn = problem.overdraft(point)
+
+        def merit(trial: Point) -> float:
+            straight = overdrawn + pools @ (trial.decisions - point.decisions)  # noqa: B023
+            bent = folded @ (problem.overdraft(trial) - straight)  # noqa: B023
+            broken = 1.5 * pool_prices @ straight.clip(0) + cap_weights @ problem.cap_excess(trial).clip(0)  # noqa: B023
+            return problem.smooth(trial)[0] + bent + broken
+
+        before, length = merit(point), 1.0
+        while (
+            gain := before - merit(trial := problem.at(point.decisions + length * move))
+        ) <= 0 and length > 0.05:
+            length /= 3
+        moved = np.abs(move) > 0.99 * radius
+        turned = move * heading < 0
+        radius = radius * np.where(turned, 0.5, np.where(moved, 1.3 if length == 1 else 0.6, 1.0))
+        radius = (radius if gain > 0 else radius / 3).clip(1e-5, 1)
+        heading = np.where(np.abs(move) > 1e-9, move, heading)
+        point = trial if gain > 0 else point
+        gains.append(max(gain, 0))
+        promised = -cost @ move
+        converged = (len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance and gain > 0) or (
+            abs(promised) < tolerance / 20 and gain < tolerance / 20
+        )
+    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains), converged)

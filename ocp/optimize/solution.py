@@ -1,0 +1,44 @@
+"""What a solve gives back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ocp.optimize.goal import Goal
+from ocp.optimize.space import DoseSpace
+from ocp.rollout.campaign import Rollout
+
+
+@dataclass(frozen=True)
+class Start:
+    name: str
+    value: float  # of its own whole-dose schedule
+    status: str
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """First-order facts about a solution, in units of the objective."""
+
+    space: DoseSpace
+    gradient: np.ndarray  # per visit: days, doses, dose groups
+    switching: np.ndarray  # the same, with the prices of caps and of people left
+    limit_prices: np.ndarray  # per visit, for each of the space's rows
+    gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    rollout: Rollout
+    goal: Goal
+    value: float
+    status: str  # optimal or feasible
+    method: str
+    solver_status: str
+    starts: list[Start]
+    stopped: str | None = None  # time limit, interrupted, or not converged
+    sensitivity: Sensitivity | None = None
+    notes: list[str] = field(default_factory=list)
+    cost: dict[str, float] = field(default_factory=dict)  # seconds by phase, and passes through the model

@@ -1,0 +1,176 @@
+"""The decisions, and the limits as sparse linear rows over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ocp.rollout.limits import Limit, Limits
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The rows of one limit: `first` is the index of the first, and each has a day and a label."""
+
+    limit: Limit
+    first: int
+    days: np.ndarray
+    labels: np.ndarray
+    slack: int | None  # the first slack column of a running limit
+
+
+class DoseSpace:
+    """A decision is one dose for one group in one period, as a share of that period's daily supply.
+
+    Columns are the decisions and then slacks, all at least 0. A running limit has a slack for each
+    row and links it to the row before, so that its rows stay short. Rows are in `unit` doses.
+    """
+
+    def __init__(self, limits: Limits, more: Sequence[Limit] = ()) -> None:
+        self.limits = limits
+        scenario = limits.scenario
+        self.shape = limits.past.shape
+        self.width = int(np.prod(self.shape[1:]))
+        self.profile = self._profile()
+        self.unit = float(self.profile[self.profile > 0].mean()) if self.profile.any() else 1.0
+        days = np.arange(scenario.days)
+        self.period = days if scenario.pulsed else days // scenario["decide_every"]
+        active = np.flatnonzero(self.profile)
+        self._days = sparse.csr_array(
+            (self.profile[active], (active, self.period[active])), shape=(len(days), self.period[-1] + 1)
+        )
+        self.free = np.repeat(self._days.sum(axis=0) > 0, self.width)
+        every = [*limits.all, *more]
+        for limit in every:
+            self.free &= ~self._forced_to_zero(limit)
+        self.index = np.flatnonzero(self.free)
+        self.size = len(self.index)
+        self._assemble(every)
+
+    def _profile(self) -> np.ndarray:
+        """The doses that a decision of 1 gives on each day."""
+        limits = self.limits
+        if limits.stock:
+            stocked = (limits.arrivals.cumsum() > 0) & (limits.capacity > 0)
+            profile = stocked * limits.usable()[-1] / max(stocked.sum(), 1)
+        else:
+            profile = np.minimum(limits.arrivals, limits.capacity).clip(
+                max=limits.willing.sum() * 2 + limits.before.sum()
+            )
+        return np.where(np.arange(len(profile)) >= limits.first_day, profile, 0)
+
+    def doses(self, decisions: np.ndarray) -> np.ndarray:
+        table = np.zeros(len(self.free))
+        table[self.index] = decisions[: self.size]
+        return (self._days @ table.reshape(-1, self.width)).reshape(self.shape) + self.limits.past
+
+    def pull_back(self, by_day: np.ndarray) -> np.ndarray:
+        """A gradient in daily doses as a gradient in decisions."""
+        return (self._days.T @ by_day.reshape(-1, self.width)).ravel()[self.index]
+
+    def nearest(self, doses: np.ndarray) -> np.ndarray:
+        """The decisions that give each period the same doses."""
+        planned = doses.reshape(-1, self.width) * (self.profile > 0)[:, None]
+        totals = (self._days.T @ (planned / np.maximum(self.profile, 1e-300)[:, None])).ravel()
+        return totals[self.index] / np.repeat(self._days.sum(axis=0), self.width)[self.index]
+
+    def _increments(self, limit: Limit) -> sparse.csr_array:
+        """What each day adds to each of the limit's labels; rows run through the days label by label."""
+        days, labels = limit.bound.shape
+        parts = [
+            sparse.kron(sparse.eye_array(days, k=-lag) @ self._days, matrix, format="csr")
+            for lag, matrix in limit.terms
+            if lag < days
+        ]
+        by_label = np.arange(days * labels).reshape(days, labels).T.ravel()
+        return sparse.csr_array(sum(parts[1:], parts[0]))[by_label]
+
+    def _room(self, limit: Limit) -> np.ndarray:
+        room = limit.bound - limit.usage(self.limits.past)
+        room[: self.limits.first_day] = np.inf
+        return room.T
+
+    def _forced_to_zero(self, limit: Limit) -> np.ndarray:
+        rows, room = self._increments(limit), self._room(limit)
+        closed = room < 1e-6
+        relieved = ((rows < 0).astype(float) @ self.free.astype(float) > 0).reshape(room.shape)
+        if limit.running:
+            closed &= ~np.maximum.accumulate(relieved, axis=1)
+            closed = np.maximum.accumulate(closed[:, ::-1], axis=1)[:, ::-1]
+        return (rows > 0).astype(float).T @ closed.ravel().astype(float) > 0
+
+    def _daily_rows(self, limit: Limit) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+        """A period's days share their decisions, so only its tightest day needs a row."""
+        rows, room = self._increments(limit)[:, self.index], self._room(limit)
+        labels, days = np.nonzero(np.isfinite(room) & (np.diff(rows.indptr) > 0).reshape(room.shape))
+        order = np.lexsort((room[labels, days] / self.profile[days], self.period[days], labels))
+        _, firsts = np.unique((labels * len(self.period) + self.period[days])[order], return_index=True)
+        kept = (labels * room.shape[1] + days)[order[firsts]]
+        return kept, rows[kept], room.ravel()[kept]
+
+    def _running_rows(self, limit: Limit) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+        """Between days on which its slope changes a running sum is straight, and needs no rows."""
+        rows, room = self._increments(limit)[:, self.index], self._room(limit)
+        count = room.shape[1]
+        finite, steady = np.isfinite(room), np.where(np.isfinite(room), room, 1e300)
+        bends = np.ones(room.size, dtype=bool)
+        bends[:-1] = abs(rows[1:] - rows[:-1]).sum(axis=1) > 1e-9 * self.unit
+        bends = bends.reshape(room.shape)
+        bends[:, 1:-1] |= abs(np.diff(steady, 2)) > 1e-6
+        bends[:, -1] = True
+        bends[:, self.limits.first_day] |= finite[:, self.limits.first_day] & (
+            room[:, self.limits.first_day] < 0
+        )
+        started = np.maximum.accumulate((np.diff(rows.indptr) > 0).reshape(room.shape), axis=1)
+        keep = bends & finite & (started | (room < -1e-6))
+        if rows.min() >= 0 if rows.nnz else False:  # it only grows, so a later row as tight covers it
+            later = np.minimum.accumulate(steady[:, ::-1], axis=1)[:, ::-1]
+            keep[:, :-1] &= steady[:, :-1] < later[:, 1:]
+        kept = np.flatnonzero(keep)
+        owner = np.searchsorted(kept, np.arange(room.size))
+        counted = np.flatnonzero(np.append(kept // count, -1)[owner] == np.arange(room.size) // count)
+        gather = sparse.csr_array(
+            (np.ones(len(counted)), (owner[counted], counted)), shape=(len(kept), room.size)
+        )
+        return kept, gather @ rows, room.ravel()[kept]
+
+    def _assemble(self, limits: Sequence[Limit]) -> None:
+        matrices, links, lower, upper = [], [], [], []
+        self.blocks: list[Block] = []
+        first, slack = 0, self.size
+        for limit in limits:
+            kept, rows, room = (self._running_rows if limit.running else self._daily_rows)(limit)
+            labels, days = np.divmod(kept, len(self.period))
+            count = len(kept)
+            if not count:
+                continue
+            self.blocks.append(Block(limit, first, days, labels, slack if limit.running else None))
+            link = sparse.csr_array((count, 0))
+            if limit.running:
+                link = sparse.eye_array(count) - sparse.eye_array(count, k=-1) * np.append(
+                    np.diff(labels) == 0, 0
+                )
+            first, slack = first + count, slack + link.shape[1]
+            matrices.append(rows / self.unit)
+            links.append(sparse.csr_array(link))
+            upper.append((link @ room if limit.running else room) / self.unit)
+            lower.append(upper[-1] if limit.running else np.full(count, -np.inf))
+        self.columns = slack
+        self.matrix = sparse.csr_array((0, slack))
+        if matrices:
+            self.matrix = sparse.csr_array(sparse.hstack([sparse.vstack(matrices), sparse.block_diag(links)]))
+            self.matrix.eliminate_zeros()
+        self.lower, self.upper = np.concatenate([[], *lower]), np.concatenate([[], *upper])
+        self.least = np.zeros(slack)  # the columns' lower bounds
+
+    def with_slacks(self, decisions: np.ndarray) -> np.ndarray:
+        """Every column's value. A negative slack is a broken limit."""
+        steps = self.upper - self.matrix[:, : self.size] @ decisions
+        columns = [decisions]
+        for block in self.blocks:
+            if block.slack is not None:
+                running = steps[block.first : block.first + len(block.days)].cumsum()
+                firsts = np.searchsorted(block.labels, block.labels)
+                columns.append(running - np.append(0, running)[firsts])
+        return np.concatenate(columns)
