@@ -1,0 +1,368 @@
+"""The public functions. Each command is a short call to one of them."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import InputError, OcpWarning
+from ocp.inputs.catalog import DEFAULT_SCENARIO, find_scenario
+from ocp.inputs.loading import changed, load_scenario
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.series import as_date
+from ocp.inputs.toml_text import read_toml
+from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
+from ocp.optimize.watch import Watch
+from ocp.output import folders
+from ocp.output.result import Result
+from ocp.output.spreadsheets import export_schedule
+from ocp.output.tables import stored_schedule
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.studies import uncertainty
+from ocp.studies.run import Run, default_goal
+from ocp.studies.schedules import Schedule, given_doses, score_schedule
+
+if TYPE_CHECKING:
+    from ocp.output.checkup import Checkup
+    from ocp.output.comparison import Comparison
+    from ocp.output.fit import Fit
+    from ocp.output.front import Front
+    from ocp.output.sweep import Sweep
+
+ScenarioLike = Scenario | str | Path
+Progress = Callable[[str], None] | None
+
+
+def load(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    set: Mapping[str, Any] | None = None,
+    *,
+    model: str | Path | None = None,
+) -> Scenario:
+    """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed."""
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario, set, model)
+    if model is not None:
+        raise InputError("model= needs a scenario's name or path, not one that is loaded already.")
+    return changed(scenario, set or {})
+
+
+def _campaign(scenario: ScenarioLike, samples: int | None = None) -> Campaign:
+    loaded = load(scenario)
+    if samples is not None:
+        uncertainty.require_distributions(loaded, samples, "--samples")
+    return Campaign(loaded)
+
+
+def _sampled(
+    run: Run, rollouts: Sequence[Rollout], samples: int | None, scheduler: str | None, watch: Watch
+) -> Run:
+    if samples is None and scheduler is not None:
+        raise InputError("--scheduler runs samples and sweeps. Add --samples, or leave it out.")
+    if samples is None or watch.interrupted:
+        return run
+    watch.say(f"Scoring {samples:,} draws")
+    return replace(
+        run, spread=uncertainty.sample(run.campaign, rollouts, run.outcome, samples, run.seed, scheduler)
+    )
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, list | tuple) else [items]
+
+
+def simulate(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    strategy: str | None = None,
+    *,
+    schedule: Schedule | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    progress: Progress = None,
+) -> Result:
+    """Scores a strategy or a schedule; with neither, the scenario's standard baseline."""
+    if strategy is not None and schedule is not None:
+        raise InputError("Give --strategy or --schedule, not both.")
+    campaign = _campaign(scenario, samples)
+    if schedule is not None:
+        rollout = score_schedule(campaign, schedule, campaign.baselines)
+    else:
+        rollout = campaign.standard if strategy is None else campaign.strategy(strategy)
+    run = Run(campaign, rollout, default_goal(campaign), seed)
+    return Result(_sampled(run, run.beside_baselines, samples, scheduler, Watch(progress=progress)))
+
+
+def solve(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    objective: Amounts | None = None,
+    *,
+    caps: Amounts = (),
+    method: str = "auto",
+    starts: int = 6,
+    seed: int = 0,
+    time_limit: float | None = None,
+    segment_days: int | None = None,
+    degree: int = 3,
+    given: Schedule | None = None,
+    from_date: date | str | None = None,
+    robust: str | None = None,
+    draws: int = 32,
+    explain: bool = False,
+    samples: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = None,
+) -> Result:
+    """The best schedule found. After the time limit or Ctrl-C, the best so far, marked feasible."""
+    from ocp.optimize.optimizer import Optimizer
+    from ocp.optimize.options import Options
+    from ocp.studies import robust as insurance
+    from ocp.studies.solving import as_run, explained
+
+    options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
+    if from_date is not None and given is None and load(scenario).past is None:
+        raise InputError("--from needs the doses given before that date. Add --given FILE.")
+    past = {"past.doses": None if given is None else given_doses(given), "past.plan_from": from_date}
+    scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
+    if robust is not None:
+        uncertainty.require_distributions(scenario, draws, "--robust")
+        samples = samples or insurance.FRESH_DRAWS
+    with watch.catching_interrupts():
+        campaign = _campaign(scenario, samples)
+        goal = Goal.read(
+            default_goal(campaign).weights if objective is None else objective, caps, campaign.system.labels
+        )
+        optimizer, rivals = Optimizer(campaign, options, watch), []
+        if robust is None:
+            solution = optimizer.solve(goal)
+        else:
+            optimizer, solution, nominal = insurance.solve_robust(
+                optimizer, replace(goal, tail=tail_share(robust)), draws
+            )
+            rivals = [nominal]
+        run = as_run(optimizer, solution)
+        run = explained(optimizer, run) if explain else run
+    rollouts = [run.rollout, *rivals, *campaign.baselines.values()]
+    run = _sampled(replace(run, interrupted=watch.interrupted), rollouts, samples, scheduler, watch)
+    return Result(insurance.insured(run, rollouts, draws) if robust and run.spread else run)
+
+
+def compare(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    objectives: Sequence[Amounts] | None = None,
+    *,
+    schedules: Sequence[Schedule] | Mapping[str, Schedule] = (),
+    strategies: Sequence[str] = (),
+    caps: Amounts = (),
+    method: str = "auto",
+    starts: int = 6,
+    seed: int = 0,
+    time_limit: float | None = None,
+    samples: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = None,
+) -> "Comparison":
+    """Each objective's optimum beside the baselines, more strategies, and your own schedules."""
+    from ocp.optimize.optimizer import Optimizer
+    from ocp.optimize.options import Options
+    from ocp.output.comparison import Comparison
+    from ocp.studies.compare import default_objectives, optima
+    from ocp.studies.solving import as_run
+
+    options, watch = Options(method, starts, seed), Watch(time_limit, progress)
+    campaign = _campaign(scenario, samples)
+    labels = campaign.system.labels
+    goals = {
+        goal.name: goal
+        for goal in (Goal.read(o, caps, labels) for o in _listed(objectives or default_objectives(labels)))
+    }
+    rows = campaign.baselines | {name: campaign.strategy(name) for name in _listed(strategies)}
+    named: Iterable[tuple[str, Schedule]] = (
+        schedules.items() if isinstance(schedules, Mapping) else (("", s) for s in _listed(schedules))
+    )
+    for name, schedule in named:
+        rollout = score_schedule(campaign, schedule, [*rows, *(f"min-{goal}" for goal in goals)], name)
+        rows[rollout.name] = rollout
+    with watch.catching_interrupts():
+        optimizer = Optimizer(campaign, options, watch)
+        extra = [rollout for name, rollout in rows.items() if name not in campaign.baselines]
+        runs = [as_run(optimizer, solution) for solution in optima(optimizer, list(goals.values()), extra)]
+    runs += [Run(campaign, rollout, Goal(runs[0].goal.weights), seed) for rollout in rows.values()]
+    return Comparison(
+        runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread
+    )
+
+
+def pareto(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    objectives: Sequence[str] | None = None,
+    *,
+    points: int = 20,
+    method: str = "auto",
+    starts: int = 6,
+    seed: int = 0,
+    generations: int = 100,
+    time_limit: float | None = None,
+    progress: Progress = None,
+) -> "Front":
+    """The schedules that cannot gain in one outcome without losing in the other."""
+    from ocp.optimize.optimizer import Optimizer
+    from ocp.optimize.options import Options
+    from ocp.output.front import Front
+    from ocp.studies.pareto import epsilon_front
+    from ocp.studies.spea2 import spea2_front
+
+    options, watch = (
+        Options("auto" if method == "spea2" else method, starts, seed),
+        Watch(time_limit, progress),
+    )
+    campaign = _campaign(scenario)
+    labels = campaign.system.labels
+    outcomes = named_amounts(objectives or list(labels)[:2], labels, "--objective", 1)
+    if list(outcomes.values()) != [1, 1]:
+        raise InputError(
+            f"--objective: a front needs two outcomes, without weights. Choose from: {', '.join(labels)}."
+        )
+    if not 2 <= points <= 500 or generations < 1:
+        raise InputError("--points must be from 2 to 500, and --generations at least 1.")
+    first, second = outcomes
+    with watch.catching_interrupts():
+        optimizer = Optimizer(campaign, options, watch)
+        if method == "spea2":
+            return Front(spea2_front(optimizer, (first, second), points, generations), seed)
+        return Front(epsilon_front(optimizer, (first, second), points), seed)
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]],
+    objectives: Sequence[Amounts] | None = None,
+    *,
+    strategies: Sequence[str] = (),
+    caps: Amounts = (),
+    cross: bool = False,
+    method: str = "auto",
+    starts: int = 6,
+    seed: int = 0,
+    out: str | Path | None = None,
+    force: bool = False,
+    scheduler: str | None = None,
+    progress: Progress = None,
+) -> "Sweep":
+    """Solves, or simulates, every combination of values. With `out` it saves each cell and can resume."""
+    from ocp.optimize.options import Options
+    from ocp.output.sweep import CellStore, Sweep, cross_table, run_cells
+    from ocp.studies.sweep import grid, require_crossable
+
+    if objectives and strategies:
+        raise InputError("Give --objective to solve, or --strategy to simulate, not both.")
+    campaign, say = _campaign(scenario), Watch(progress=progress).say
+    labels = campaign.system.labels
+    aims = [campaign.strategy(name).name for name in _listed(strategies)]
+    aims = aims or [
+        Goal.read(aim, caps, labels).name for aim in _listed(objectives or default_goal(campaign).name)
+    ]
+    limits = named_amounts(caps, labels, "--cap", None)
+    cells = grid(
+        campaign.scenario,
+        vary,
+        "strategy" if strategies else "objective",
+        aims,
+        limits,
+        Options(method, starts, seed),
+    )
+    if cross:
+        require_crossable(cells)
+    store = CellStore(None if out is None else Path(out), cells, force)
+    table = run_cells(cells, store, scheduler, say)
+    result = Sweep(campaign.scenario, cells, table, cross_table(cells, store, scheduler) if cross else None)
+    if out is not None:
+        result._write_into(Path(out))
+    return result
+
+
+def simplify(
+    run: Result | str | Path, phases: int = 4, *, model: str | Path | None = None, progress: Progress = None
+) -> Result:
+    """The best phased priority list for a solved run, and how much of its gain that keeps."""
+    from ocp.studies.simplify import simplify as search
+
+    if phases < 1:
+        raise InputError(f"--phases: {phases} must be at least 1.")
+    summary = run.summary if isinstance(run, Result) else folders.read_summary(Path(run))
+    if summary.get("status") not in ("optimal", "feasible"):
+        raise InputError(f"{run}: is a simulation. Give a run that solve made.")
+    campaign = Campaign(
+        run.scenario if isinstance(run, Result) else load(Path(run) / "scenario.toml", model=model)
+    )
+    optimum = score_schedule(campaign, run.schedule if isinstance(run, Result) else run, ())
+    goal, watch = (
+        Goal.read(summary["objective"], summary.get("caps", {}), campaign.system.labels),
+        Watch(progress=progress),
+    )
+    rollout, announcement = search(campaign, optimum, goal, phases, watch)
+    return Result(Run(campaign, rollout, goal, policy=announcement))
+
+
+def fit(
+    recipe: str | Path = DEFAULT_SCENARIO,
+    data: str | Path | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    model: str | Path | None = None,
+) -> "Fit":
+    """Fits a scenario with a [fit] section. Its files are looked for in `data`, or else beside it."""
+    from ocp.output.fit import Fit
+    from ocp.studies.fitting.estimate import estimate
+
+    path = find_scenario(recipe, "fit.toml")
+    if (data is None and not Path(recipe).exists()) or (data is not None and not Path(data).is_dir()):
+        raise InputError(
+            f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists."
+        )
+    return Fit(estimate(load_scenario(path, set, model, None if data is None else Path(data))))
+
+
+def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":
+    """What was read, with a warning for whatever looks like a mistake."""
+    from ocp.optimize.optimizer import Optimizer
+    from ocp.optimize.options import Options
+    from ocp.output.checkup import Checkup
+
+    checkup = Checkup(Optimizer(_campaign(scenario), Options(), Watch()))
+    for message in checkup.warnings:
+        warnings.warn(message, OcpWarning, stacklevel=2)
+    return checkup
+
+
+def export(
+    run: Result | str | Path, to: str | Path, *, weekly: bool = False, wide: bool = False, force: bool = False
+) -> None:
+    """Writes a result's or a run folder's schedule as CSV or xlsx."""
+    if isinstance(run, Result):
+        schedule, start = run.schedule, run.scenario.start
+    else:
+        folders.read_summary(Path(run))
+        schedule, start = (
+            stored_schedule(Path(run)),
+            as_date(read_toml(Path(run) / "scenario.toml").get("start")),
+        )
+    export_schedule(schedule, Path(to), start, weekly, wide, force)
+
+
+def new(folder: str | Path, *, country: str | None = None, source: str | None = None) -> Path:
+    """Creates a scenario folder for a country, or as a copy of a built-in, and returns its scenario.toml."""
+    from ocp.output import starters
+
+    if (country is None) == (source is None):
+        raise InputError("Give either --country, such as KEN, or --from, such as finland.")
+    if Path(folder).exists() and (not Path(folder).is_dir() or any(Path(folder).iterdir())):
+        raise InputError(f"{folder}: exists already. Choose a new or empty folder.")
+    with folders.new_folder(Path(folder), force=False) as draft:
+        if country is not None:
+            starters.write_country(country, draft)
+        else:
+            starters.copy_built_in(str(source), draft)
+    return Path(folder) / "scenario.toml"

@@ -1,0 +1,30 @@
+"""The command line. Nothing heavy is imported until a command runs."""
+
+import os
+import sys
+import warnings
+
+from ocp.errors import OcpError, OcpWarning
+
+
+def main() -> None:
+    # The solver's own threads use the cores, and idle BLAS threads would only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from ocp.cli.commands import app
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+    warnings.simplefilter("ignore")
+    warnings.simplefilter("once", OcpWarning)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="ocp")
+    except OcpError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except MemoryError:
+        print("Error: out of memory. Shorten the horizon, or merge groups or regions.", file=sys.stderr)
+        sys.exit(2)

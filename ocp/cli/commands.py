@@ -1,0 +1,269 @@
+"""The commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import ocp
+from ocp.cli import options as o
+from ocp.cli import session
+from ocp.inputs.catalog import DEFAULT_SCENARIO
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ocp {ocp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Who should get which vaccine dose, where and when. Start with: ocp solve --objective deaths"""
+
+
+@app.command()
+def solve(
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    objective: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="An outcome, or weights: deaths=1,infections=0.002. By default the model's first.",
+        ),
+    ] = None,
+    cap: o.Caps = None,
+    method: o.Method = "auto",
+    starts: o.Starts = 6,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    segment_days: Annotated[int | None, Option(help="Length of a multiple-shooting segment.")] = None,
+    degree: Annotated[int, Option(help="Radau points in a collocation element.")] = 3,
+    given: Annotated[Path | None, Option(metavar="FILE", help="Doses already given.")] = None,
+    from_date: Annotated[str | None, Option("--from", metavar="DATE", help="The first day to plan.")] = None,
+    robust: Annotated[
+        str | None, Option(metavar="RISK", help="mean or worst:10%, over draws from [uncertainty].")
+    ] = None,
+    draws: Annotated[int, Option(help="Draws behind --robust.")] = 32,
+    explain: Annotated[bool, Option("--explain", help="Solve again to value intervals and uptake.")] = False,
+    samples: o.Samples = None,
+    scheduler: o.Scheduler = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Find the best schedule for an objective."""
+    if len(objective or []) > 1:
+        raise ocp.InputError(
+            "--objective: solve takes one. Weigh several as a=1,b=0.5, or use `ocp compare`."
+        )
+    session.run(
+        lambda say: ocp.solve(
+            ocp.load(scenario, session.overrides(set_), model=model), objective, caps=cap or (), method=method,
+            starts=starts, seed=seed, time_limit=time_limit, segment_days=segment_days, degree=degree, given=given,
+            from_date=from_date, robust=robust, draws=draws, explain=explain, samples=samples, scheduler=scheduler,
+            progress=say,
+        ),
+        out, force, json,
+    )  # fmt: skip
+
+
+@app.command()
+def simulate(
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    strategy: Annotated[
+        str | None, Option(metavar="NAME", help='A baseline, or a list such as "60+ > 20-59".')
+    ] = None,
+    schedule: Annotated[Path | None, Option(metavar="FILE", help="A schedule, or a run folder.")] = None,
+    samples: o.Samples = None,
+    seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Score a strategy or a schedule, and list the limits it breaks."""
+    session.run(
+        lambda say: ocp.simulate(
+            ocp.load(scenario, session.overrides(set_), model=model), strategy, schedule=schedule, samples=samples,
+            seed=seed, scheduler=scheduler, progress=say,
+        ),
+        out, force, json,
+    )  # fmt: skip
+
+
+@app.command()
+def compare(
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    objective: o.Objectives = None,
+    schedule: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A schedule to add as a row. Repeatable.")
+    ] = None,
+    strategy: o.Strategies = None,
+    cap: o.Caps = None,
+    method: o.Method = "auto",
+    starts: o.Starts = 6,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    samples: o.Samples = None,
+    scheduler: o.Scheduler = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Put several objectives and the baselines side by side."""
+    session.run(
+        lambda say: ocp.compare(
+            ocp.load(scenario, session.overrides(set_), model=model), objective, schedules=schedule or (),
+            strategies=strategy or (), caps=cap or (), method=method, starts=starts, seed=seed, time_limit=time_limit,
+            samples=samples, scheduler=scheduler, progress=say,
+        ),
+        out, force, json, "compare",
+    )  # fmt: skip
+
+
+@app.command()
+def pareto(
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    objective: o.Objectives = None,
+    points: Annotated[int, Option(help="Points on the front.")] = 20,
+    method: Annotated[str, Option(metavar="NAME", help="As for solve, or spea2.")] = "auto",
+    generations: Annotated[int, Option(help="For spea2.")] = 100,
+    starts: o.Starts = 6,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Trace the trade-off between two objectives."""
+    session.run(
+        lambda say: ocp.pareto(
+            ocp.load(scenario, session.overrides(set_), model=model), objective, points=points, method=method,
+            generations=generations, starts=starts, seed=seed, time_limit=time_limit, progress=say,
+        ),
+        out, force, json, "pareto",
+    )  # fmt: skip
+
+
+@app.command()
+def sweep(
+    vary: Annotated[list[str], Option(metavar="KEY=A,B,C", help="A key and its values. Repeatable.")],
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    objective: o.Objectives = None,
+    strategy: o.Strategies = None,
+    cap: o.Caps = None,
+    cross: Annotated[
+        bool, Option("--cross", help="Score every cell's schedule in every other cell.")
+    ] = False,
+    method: o.Method = "auto",
+    starts: o.Starts = 6,
+    seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Solve or simulate a grid of assumptions. Repeat it to resume."""
+    loaded = ocp.load(scenario, session.overrides(set_), model=model)
+    folder = out or Path("results") / session.folders.safe_name(f"{loaded.name}-sweep")
+    with session.progress() as say:
+        result = ocp.sweep(
+            loaded, session.grid_values(vary), objective, strategies=strategy or (), caps=cap or (), cross=cross,
+            method=method, starts=starts, seed=seed, out=folder, force=force, scheduler=scheduler, progress=say,
+        )  # fmt: skip
+    session.show(result, json, folder)
+
+
+@app.command()
+def simplify(
+    run: o.RunFolder,
+    phases: Annotated[int, Option(help="The most phases.")] = 4,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Turn an optimum into a priority list that can be announced."""
+    session.run(lambda say: ocp.simplify(run, phases, model=model, progress=say), out, force, json, "rule")
+
+
+@app.command()
+def fit(
+    recipe: Annotated[
+        str, Argument(help="A scenario file with a [fit] section, or a built-in name.")
+    ] = DEFAULT_SCENARIO,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="Where its files are. By default, beside it.")
+    ] = None,
+    set_: o.Set = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+) -> None:
+    """Fit a model to observed data, and write a ready scenario."""
+    session.run(
+        lambda _: ocp.fit(recipe, data, set=session.overrides(set_), model=model), out, force, json, "fit"
+    )
+
+
+@app.command()
+def export(
+    run: o.RunFolder,
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv or .xlsx file.")],
+    weekly: Annotated[bool, Option("--weekly", help="Doses by week, not by day.")] = False,
+    wide: Annotated[bool, Option("--wide", help="A column for each group and dose.")] = False,
+    force: o.Force = False,
+) -> None:
+    """Write a run's schedule as CSV or xlsx."""
+    ocp.export(run, to, weekly=weekly, wide=wide, force=force)
+    print(f"Wrote {to}.")
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, Argument(help="The folder to create.")],
+    country: Annotated[str | None, Option(help="A name or an ISO code, such as KEN.")] = None,
+    source: Annotated[
+        str | None, Option("--from", metavar="SCENARIO", help="A built-in scenario to copy.")
+    ] = None,
+) -> None:
+    """Start a scenario for a country, or from a built-in one."""
+    print(f"Wrote {ocp.new(folder, country=country, source=source)}. Edit it, then run: ocp solve {folder}")
+
+
+@app.command()
+def check(
+    scenario: o.Scenario = DEFAULT_SCENARIO, set_: o.Set = None, model: o.Model = None, json: o.Json = False
+) -> None:
+    """Show what was read, and warn of likely mistakes."""
+    session.show(ocp.check(ocp.load(scenario, session.overrides(set_), model=model)), json)
+
+
+@app.command("list")
+def list_(
+    scenario: Annotated[str | None, Argument(help="Show this scenario's objectives and keys.")] = None,
+    model: o.Model = None,
+) -> None:
+    """List the built-in scenarios, or one scenario's keys."""
+    from ocp.output import listing
+
+    print(listing.built_ins() if scenario is None else listing.keys(ocp.load(scenario, model=model)))

@@ -1,0 +1,99 @@
+"""What every computing command does around its one call: overrides, progress, saving and exit status."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from ocp.errors import InputError
+from ocp.inputs.toml_text import parse_value
+from ocp.output import folders
+
+if TYPE_CHECKING:
+    from ocp.output.output import Output
+
+_EXIT_STATUS = {"interrupted": 130, "not converged": 4}
+_SECONDS_BETWEEN_LINES = 2
+
+
+def _assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or []]
+    for key, equals, value in pairs:
+        if not equals or not key.strip() or not value.strip():
+            raise InputError(f"{flag} {key}{equals}{value}: needs a key and a value, as in {flag} {example}.")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def overrides(texts: list[str] | None) -> dict[str, Any]:
+    return {key: parse_value(value) for key, value in _assignments(texts, "--set", "days=180").items()}
+
+
+def grid_values(texts: list[str]) -> dict[str, list[Any]]:
+    """Commas inside brackets belong to one value."""
+    pairs = _assignments(texts, "--vary", "r_eff=1,1.25")
+    if len(pairs) < len(texts):
+        raise InputError("--vary: names one key twice. Give it once.")
+    return {
+        key: [parse_value(part.strip()) for part in re.split(r",(?![^\[{]*[\]}])", text)]
+        for key, text in pairs.items()
+    }
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal, and a line now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("Working") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    last = -float("inf")
+
+    def say(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            print(message, file=sys.stderr, flush=True)
+
+    yield say
+
+
+def show(result: Any, as_json: bool, folder: Path | None = None) -> None:
+    if as_json:
+        print(folders.to_json(result.summary), end="")
+    else:
+        print(result)
+    if folder:
+        print(
+            f"\nSaved in {folder}. Open {folder / 'report.html'}.", file=sys.stderr if as_json else sys.stdout
+        )
+
+
+def run(
+    compute: Callable[[Callable[[str], None]], "Output"],
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    label: str = "",
+) -> None:
+    if out is not None:
+        folders.check_free(out, force)
+    else:
+        folders.check_free(folders.unused_folder("run"), force=False)
+    with progress() as say:
+        result = compute(say)
+        say("Writing the results")
+        summary = result.summary
+        folder = result.save(
+            out or folders.unused_folder(f"{result.scenario.name}-{label or summary['strategy']}"), force
+        )
+    show(result, as_json, folder)
+    if status := _EXIT_STATUS.get(summary.get("stopped") or ""):
+        raise typer.Exit(status)

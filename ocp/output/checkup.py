@@ -1,0 +1,55 @@
+"""What was read from a scenario: what check returns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.optimize.optimizer import Optimizer
+from ocp.output.page import Section, as_text, day, number
+from ocp.rollout.order import national
+from ocp.studies.check import doubts
+
+
+class Checkup:
+    def __init__(self, optimizer: Optimizer) -> None:
+        campaign = optimizer.campaign
+        scenario, system, limits = campaign.scenario, campaign.system, campaign.limits
+        setting, doses_each = system.nominal, system.dose_shape[0] * system.at_once
+        self._scenario, self.warnings = scenario, doubts(campaign)
+        self.groups = pd.DataFrame(
+            {
+                "group": scenario.dose_groups.labels,
+                "people": national(limits, scenario.dose_groups.population),
+                "vaccinated": national(limits, limits.before[0]),
+                "eligible_and_willing": national(limits, limits.willing),
+            }
+        )
+        owed = np.ptp(limits.before.sum(axis=1))
+        self.summary: dict[str, Any] = {
+            "scenario": scenario.name,
+            "model": scenario.model.name,
+            "regions": list(scenario.strata.regions),
+            "groups": self.groups.to_dict("records"),
+            "r0": system.reproduction(system.naive_state(), setting.contexts[0]),
+            "r_now": system.reproduction(setting.state, setting.contexts[0]),
+            "supply": float(limits.usable()[-1]) * system.at_once,
+            "demand": float(limits.willing.sum() * doses_each + owed),
+            "states": setting.state.size,
+            "decisions": optimizer.space.size,
+            "limit_rows": len(optimizer.space.lower),
+            "warnings": self.warnings,
+        }
+
+    def __str__(self) -> str:
+        facts, scenario = self.summary, self._scenario
+        regions = f" in {len(facts['regions'])} regions" * scenario.strata.has_regions
+        lines = [
+            f"Model {facts['model']}, {scenario.days} days from {day(scenario.start)}, {len(scenario.strata.groups)} groups{regions}.",
+            f"R0 is {facts['r0']:.2f} (nobody immune, the first day's contacts), and R now is {facts['r_now']:.2f}.",
+            f"Supply is {facts['supply']:,.0f} doses, {facts['supply'] / max(facts['demand'], 1):.0%} of a demand of {facts['demand']:,.0f}.",
+            f"The problem has {facts['states']:,} states, {facts['decisions']:,} decisions and {facts['limit_rows']:,} rows of limits.",
+        ]
+        table = self.groups.map(lambda value: value if isinstance(value, str) else number(value))
+        table.columns = pd.Index(["Group", "People", "Vaccinated", "Eligible and willing"])
+        return as_text([Section(f"Scenario {scenario.name}", lines), Section("Groups", [table])])

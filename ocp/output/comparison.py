@@ -1,0 +1,139 @@
+"""Strategies side by side: what compare returns."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ocp.output import tables
+from ocp.output.folders import safe_name
+from ocp.output.output import Output, Pictures
+from ocp.output.page import Picture, Section, change, lower_first, number
+from ocp.output.result import Result, sample_table, spread_facts
+from ocp.output.spreadsheets import write_csv
+from ocp.output.telling import assumptions
+from ocp.output.telling.schedule import objective_words, order_sentences
+from ocp.studies.run import Run
+from ocp.studies.uncertainty import Spread
+
+
+class Comparison(Output):
+    """`table` has a row for each strategy, and `results` each row's Result."""
+
+    def __init__(self, runs: Sequence[Run], spread: Spread | None) -> None:
+        self._runs, self._spread, self._campaign = runs, spread, runs[0].campaign
+        self._rollouts = [run.rollout for run in runs]
+        self._optima = [run for run in runs if run.solution]
+        self.scenario = self._campaign.scenario
+        self.results = {run.rollout.name: Result(run) for run in runs}
+        self.table = tables.outcome_table(self._rollouts)
+        self._best = self.table[[rollout.keeps_limits for rollout in self._rollouts]].min()
+        self.status = (
+            "optimal"
+            if all(self.results[run.rollout.name].status == "optimal" for run in self._optima)
+            else "feasible"
+        )
+
+    @property
+    def percent_above_best(self) -> pd.DataFrame:
+        """Against the best row that keeps the limits."""
+        return (100 * (self.table / self._best - 1)).mask(self.table == self._best, 0.0)
+
+    @property
+    def samples(self) -> pd.DataFrame | None:
+        return self._spread and sample_table(self._spread)
+
+    def _title(self) -> str:
+        return "Objectives side by side"
+
+    def _facts(self) -> dict[str, Any]:
+        stopped = next(
+            (run.solution.stopped for run in self._optima if run.solution and run.solution.stopped), None
+        )
+        return {
+            "status": self.status,
+            "stopped": stopped,
+            "objectives": [run.goal.name for run in self._optima],
+            "statuses": {name: result.status for name, result in self.results.items()},
+            "outcomes": self.table.to_dict("index"),
+            "percent_above_best": self.percent_above_best.to_dict("index"),
+            "seed": self._runs[0].seed,
+        } | ({"uncertainty": spread_facts(self._spread, self._runs[0].goal.weights)} if self._spread else {})
+
+    def _sections(self) -> list[Section]:
+        campaign, lead = self._campaign, self._runs[0]
+        advice = []
+        for run in self._optima:
+            gain = change(run.goal.value(run.rollout.outcomes), run.goal.value(campaign.standard.outcomes))
+            order = " ".join(order_sentences(campaign, run.rollout)[:2])
+            advice.append(
+                f"For {objective_words(run)} ({gain} against {campaign.standard.name}): {lower_first(order)}"
+            )
+        names = [rollout.name + "*" * (not rollout.keeps_limits) for rollout in self._rollouts]
+        absolute = pd.DataFrame(
+            {"Strategy": names} | {key: list(map(number, self.table[key])) for key in self.table}
+        )
+        relative = pd.DataFrame(
+            {"Strategy": names}
+            | {key: [change(v, self._best[key]) for v in self.table[key]] for key in self.table}
+        )
+        broken = ["* Breaks a limit, and is not counted as the best."] * any("*" in name for name in names)
+        agreement = [
+            [
+                run.rollout.name,
+                s.status,
+                s.method,
+                s.solver_status,
+                len(s.starts) - bool(s.starts),
+                change(max((start.value for start in s.starts), default=s.value), s.value),
+            ]
+            for run in self._optima
+            if (s := run.solution)
+        ]
+        sections = [
+            Section("What to do depends on the aim", [advice]),
+            Section("Outcomes", [absolute, *broken]),
+            Section("Percent above the best", [relative]),
+            Section("The schedules", [Picture("schedules", "Doses by group under each strategy")]),
+            Section("The epidemic", [Picture("epidemic", "The epidemic under each strategy")]),
+        ]
+        if self._spread:
+            sections.append(
+                assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(lead))
+            )
+        table = pd.DataFrame(
+            agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"]
+        )
+        note = "Each is a local optimum. A row's own folder has its starts and the limits that bind."
+        return [
+            *sections,
+            assumptions.assumptions(campaign),
+            Section("How well the starts agreed", [table, note]),
+        ]
+
+    def _pictures(self) -> Pictures:
+        from ocp.output.pictures import rollouts as draw
+
+        campaign, spread, outcome = self._campaign, self._spread, self._runs[0].outcome
+        pictures: Pictures = {
+            "schedules": lambda: draw.schedules(campaign, [r for r in self._rollouts if r.name != "none"]),
+            "epidemic": lambda: draw.epidemic(campaign, self._rollouts),
+        }
+        if spread:
+            pictures["uncertainty"] = lambda: draw.bands(
+                campaign, spread.curves, outcome, spread.objective({outcome: 1})
+            )
+        return pictures
+
+    def _write_tables(self, folder: Path) -> None:
+        write_csv(self.table.reset_index(), folder / "comparison.csv", digits=0)
+        write_csv(self.percent_above_best.reset_index(), folder / "percent_above_best.csv", digits=5)
+        if self.samples is not None:
+            write_csv(self.samples, folder / "samples.csv")
+        for name, result in self.results.items():
+            row = folder / safe_name(name)
+            while row.exists():
+                row = row.with_name(row.name + "_")
+            row.mkdir()
+            result._write(row)

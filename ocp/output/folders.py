@@ -1,0 +1,130 @@
+"""Writes files and folders whole or not at all, and never over earlier work unasked."""
+
+import json
+import math
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ocp.errors import InputError
+
+FORMAT_VERSION = 1
+MARKERS = ("summary.json", "sweep.json")
+
+
+def check_free(folder: Path, force: bool) -> None:
+    """Called before the work too, so that no solve is lost to a folder that cannot be written."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"{folder}: cannot be written, as {existing} is a file or read-only. Choose another --out."
+        )
+    if not folder.exists() or not any(folder.iterdir()):
+        return
+    if not any((folder / marker).is_file() for marker in MARKERS) or Path.cwd().is_relative_to(
+        folder.resolve()
+    ):
+        raise InputError(
+            f"{folder}: holds other files, or is the working folder. Choose a new or empty --out."
+        )
+    if not force:
+        raise InputError(f"{folder}: holds an earlier run. Choose another --out, or replace it with --force.")
+
+
+def unused_folder(name: str) -> Path:
+    """results/NAME, or results/NAME-2 and so on."""
+    folder, number = Path("results") / safe_name(name), 1
+    while (free := folder if number == 1 else folder.with_name(f"{folder.name}-{number}")).exists():
+        number += 1
+    return free
+
+
+def safe_name(name: str) -> str:
+    return (
+        "".join(c if c.isalnum() or c in "-_+." else "-" for c in name.replace(" ", "")).strip(".")[:80]
+        or "run"
+    )
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+
+
+@contextmanager
+def new_folder(folder: Path, force: bool) -> Iterator[Path]:
+    check_free(folder, force)
+    folder = folder.resolve()
+    draft, old = _beside(folder), _beside(folder)
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        check_free(folder, force)
+        if folder == Path.cwd():  # it is empty, and a shell stands in it
+            for path in draft.iterdir():
+                path.rename(folder / path.name)
+            return
+        if folder.exists():
+            folder.rename(old)
+        draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another --out.") from None
+    finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
+        for leftover in (draft, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    draft = _beside(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(data: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(data), indent=2, default=str) + "\n"
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The summary of a run folder that holds one schedule."""
+    if not all((folder / name).is_file() for name in ("summary.json", "schedule.csv", "scenario.toml")):
+        inner = sorted(path.parent.name for path in folder.glob("*/schedule.csv"))
+        remedy = (
+            f"Choose one inside it: {', '.join(inner)}."
+            if inner
+            else "Give a folder that solve or simulate wrote."
+        )
+        raise InputError(f"{folder}: is not a run folder with a schedule. {remedy}")
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
+        version = summary["format_version"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder / 'summary.json'}: is damaged. Run the command that wrote it again."
+        ) from None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: has format {version}, but this release reads {FORMAT_VERSION}. Upgrade vaccine-ocp."
+        )
+    return summary

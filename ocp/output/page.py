@@ -1,0 +1,107 @@
+"""A result told as sections, which become the report page and the terminal's text."""
+
+import base64
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from ocp.version import __version__
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    description: str
+
+
+Block = str | list[str] | pd.DataFrame | Picture  # a paragraph, a list, a table of text, or a picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    on_terminal: bool = True
+
+
+def number(value: float) -> str:
+    if value != value:
+        return ""
+    size = abs(value)
+    return (
+        f"{value:,.0f}"
+        if size >= 1000 or size < 5e-4
+        else f"{value:.{1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
+    )
+
+
+def change(value: float, reference: float) -> str:
+    if not reference:
+        return "0.0%" if not value else "n/a"
+    return f"{100 * (value / reference - 1):+.1f}%".replace("+0.0", "0.0").replace("-0.0", "0.0")
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"
+
+
+def listing(names: Sequence[str], most: int = 10) -> str:
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def lower_first(label: str) -> str:
+    return label if label[:2].isupper() else label[:1].lower() + label[1:]
+
+
+def _text_table(table: pd.DataFrame) -> str:
+    rows = [list(map(str, row)) for row in (table.columns, *table.itertuples(index=False))]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return "\n".join(
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
+        lines = []
+        for block in section.blocks if section.on_terminal else ():
+            if isinstance(block, pd.DataFrame):
+                lines.append(_text_table(block))
+            elif isinstance(block, list):
+                lines += [
+                    textwrap.fill(item, 100, initial_indent="  - ", subsequent_indent="    ")
+                    for item in block
+                ]
+            elif isinstance(block, str):
+                lines.append(
+                    textwrap.fill(
+                        block, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+                    )
+                )
+        parts += ["\n".join([section.title, *lines])] * bool(lines)
+    return "\n\n".join(parts)
+
+
+def as_html(title: str, subtitle: str, sections: Sequence[Section], pictures: Mapping[str, bytes]) -> str:
+    from jinja2 import Environment
+
+    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    return (
+        Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        .from_string(template)
+        .render(
+            title=title,
+            subtitle=subtitle,
+            sections=sections,
+            pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
+            kind=lambda block: type(block).__name__,
+            version=__version__,
+        )
+    )

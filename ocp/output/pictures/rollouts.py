@@ -1,0 +1,266 @@
+"""Pictures of schedules and of the epidemics that follow from them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.modeling.system import System
+from ocp.output.pictures import style
+from ocp.output.tables import by_region
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.order import national
+
+_FEW_REGIONS = 8
+
+
+def _weekly(daily: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.append(np.arange(0, len(daily), 7), len(daily))
+    return edges, np.add.reduceat(daily, edges[:-1]) / np.diff(edges)[:, None]
+
+
+def _stack(
+    axis: Axes, campaign: Campaign, daily: np.ndarray, colours: Sequence[Any], shares: bool = False
+) -> list[Any]:
+    """Days by series, stacked: weekly means, or a bar for each stage."""
+    scenario, handles = campaign.scenario, []
+    edges, values = _weekly(daily)
+    if scenario.pulsed:
+        edges = np.union1d(scenario["supply.stages"], np.flatnonzero(daily.any(axis=1)))
+        values = daily[edges]
+    if shares:
+        values = 100 * values / values.sum(axis=1, keepdims=True).clip(1e-9)
+    tops = values.cumsum(axis=1)
+    for top, height, colour in zip(tops.T, values.T, colours):
+        if scenario.pulsed:
+            width = min(np.diff(edges).min(initial=14) * 0.8, scenario.days / 18)
+            handles.append(axis.bar(edges, height, width, top - height, align="edge", color=colour))
+        else:
+            low, high = (np.append(side, side[-1]) for side in (top - height, top))
+            handles.append(axis.fill_between(edges, low, high, step="post", color=colour, linewidth=0))
+    if scenario.first_planned_day:
+        axis.axvline(scenario.first_planned_day, color="black", linewidth=1, linestyle=":")
+    return handles
+
+
+def _dose_titles(system: System) -> list[str]:
+    if system.dose_shape[0] == 2:
+        return ["First doses", "Second doses"]
+    return ["People vaccinated, with two doses each" if system.at_once == 2 else "Doses"]
+
+
+def _dose_unit(system: System) -> str:
+    return ("people" if system.at_once == 2 else "doses") + (
+        " per stage" if system.scenario.pulsed else " a day"
+    )
+
+
+def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
+    system, labels = campaign.system, campaign.scenario.dose_groups.labels
+    colours, doses = style.group_colours(len(labels)), national(campaign.limits, rollout.doses)
+    titles = _dose_titles(system)
+    figure, axes = style.panels(len(titles) + 1, right=style.legend_width(labels))
+    for number, (axis, title) in enumerate(zip(axes, titles)):
+        handles = _stack(axis, campaign, doses[:, number], colours)
+        style.heading(axis, title, _dose_unit(system))
+        axis.set_ylim(0, 1.05 * max(doses.sum(axis=2).max(), 1))
+    before, people = (
+        national(campaign.limits, v)
+        for v in (campaign.limits.before[0], campaign.scenario.dose_groups.population)
+    )
+    covered = 100 * (before + np.vstack([0 * before, doses[:, 0].cumsum(axis=0)])) / people.clip(1e-9)
+    for line, colour in zip(covered.T, colours):
+        axes[-1].plot(line, color=colour, linewidth=2, clip_on=False)
+    style.heading(axes[-1], "Share of each group with a first dose", "% of the group")
+    axes[-1].set_ylim(0, 100)
+    for axis in axes:
+        style.date_axis(axis, campaign.scenario)
+    style.legend(figure, handles[::-1], labels[::-1], "Group")
+    return figure
+
+
+def schedules(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
+    """One row for each strategy, on shared axes."""
+    labels, titles = campaign.scenario.dose_groups.labels, _dose_titles(campaign.system)
+    figure, axes = style.panels(len(rollouts), len(titles), 1.6, style.legend_width(labels), sharey=True)
+    for index, axis in enumerate(axes):
+        rollout, number = rollouts[index // len(titles)], index % len(titles)
+        doses = national(campaign.limits, rollout.doses)[:, number]
+        handles = _stack(axis, campaign, doses, style.group_colours(len(labels)))
+        title = f"{rollout.name}: dose {number + 1}" if len(titles) == 2 else rollout.name
+        style.heading(axis, title, "" if number else _dose_unit(campaign.system))
+        style.date_axis(axis, campaign.scenario, 8 // len(titles))
+    axes[0].set_ylim(bottom=0)
+    style.legend(figure, handles[::-1], labels[::-1], "Group")
+    return figure
+
+
+def _curves(system: System) -> dict[str, tuple[str, str]]:
+    """Up to four outcomes, each with its title and unit."""
+    declared = system.declaration
+    totals = {name: (total.label, "people a day") for name, total in declared.totals.items()}
+    levels = {
+        f"peak-{name}": (level.label, "people") for name, level in declared.levels.items() if level.objective
+    }
+    return dict(list((dict(list(totals.items())[: max(2, 4 - len(levels))]) | levels).items())[:4])
+
+
+def epidemic(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
+    curves, names = _curves(campaign.system), [rollout.name for rollout in rollouts]
+    columns = min(len(curves), 2)
+    figure, axes = style.panels(-(-len(curves) // 2), columns, 2.4, below=style.legend_height(len(names)))
+    for axis, (outcome, (title, unit)) in zip(axes, curves.items()):
+        handles = [
+            axis.plot(rollout.trajectory.series(outcome).sum(axis=1), **line)[0]
+            for rollout, line in zip(rollouts, style.strategy_lines(names))
+        ]
+        style.heading(axis, title, unit)
+        style.date_axis(axis, campaign.scenario, 8 // columns)
+        axis.set_ylim(bottom=0)
+    for axis in axes[len(curves) :]:
+        axis.set_visible(False)
+    style.legend(figure, handles, names, below=True)
+    return figure
+
+
+def regional_outcomes(campaign: Campaign, rollouts: Sequence[Rollout], outcome: str) -> Figure:
+    """Figure 3 of Molla et al. With many regions, each is a point against the last strategy."""
+    system, regions = campaign.system, campaign.scenario.strata.regions
+    series, names = [by_region(system, rollout, outcome) for rollout in rollouts], [r.name for r in rollouts]
+    total = outcome in system.declaration.totals
+    if len(regions) > _FEW_REGIONS:
+        figure, (axis,) = style.panels(1, height=4, below=0.55)
+        ours, theirs = (
+            values.sum(axis=0) if total else values.max(axis=0) for values in (series[0], series[-1])
+        )
+        people = campaign.scenario.strata.population.sum(axis=1)
+        axis.scatter(theirs, ours, 10 + 300 * people / people.max(), color="#0072B2", alpha=0.6, linewidths=0)
+        axis.axline((theirs.mean(), theirs.mean()), slope=1, color="black", linewidth=1, linestyle="--")
+        style.heading(
+            axis,
+            f"{system.labels[outcome]} by region: above the line is worse off",
+            f"per million under {names[0]}",
+        )
+        axis.set_xlabel(
+            style.plain(f"per million under {names[-1]} (a larger point is a larger region)"), fontsize=9
+        )
+        return figure
+    figure, axes = style.panels(
+        -(-(len(regions) + 1) // 3), 3, 2.0, below=style.legend_height(2), sharey=True
+    )
+    shares = campaign.scenario.strata.population.sum(axis=1) / campaign.scenario.strata.population.sum()
+    for index, (axis, title) in enumerate(zip(axes, ("Whole country", *regions))):
+        handles = [
+            axis.plot(values[:, index - 1] if index else values @ shares, **line)[0]
+            for values, line in zip(series, style.strategy_lines(names))
+        ]
+        unit = f"{system.labels[outcome].removeprefix('Peak ')}{' a day' * total}\nper million"
+        style.heading(axis, title, "" if index % 3 else unit)
+        style.date_axis(axis, campaign.scenario, 3)
+    axes[0].set_ylim(bottom=0)
+    for axis in axes[len(regions) + 1 :]:
+        axis.set_visible(False)
+    style.legend(figure, handles, names, below=True)
+    return figure
+
+
+def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
+    """Figure 4 of Molla et al. With many regions, their shares are a heat map."""
+    scenario, regions, labels = (
+        campaign.scenario,
+        campaign.scenario.strata.regions,
+        campaign.scenario.dose_groups.labels,
+    )
+    doses = rollout.doses.sum(axis=1).reshape(scenario.days, len(regions), -1)
+    people = scenario.strata.population.sum(axis=1) / scenario.strata.population.sum()
+    few = len(regions) <= _FEW_REGIONS
+    figure, axes = style.panels(2, height=2.7, right=max(style.legend_width([*labels, *regions * few]), 1.3))
+    beside: dict[str, Any] = {
+        "loc": "center left",
+        "bbox_to_anchor": (1, 0.5),
+        "frameon": False,
+        "fontsize": 9,
+    }
+    if few:
+        handles = _stack(
+            axes[0], campaign, doses.sum(axis=2), style.distinct_colours(len(regions)), shares=True
+        )
+        axes[0].hlines(
+            100 * people.cumsum()[:-1], 0, scenario.days, color="black", linewidth=0.8, linestyle=":"
+        )
+        axes[0].legend(handles[::-1], map(style.plain, regions[::-1]), **beside)
+        style.heading(axes[0], "Doses by region (dotted: shares of the population)", "% of doses")
+    else:
+        edges, weekly = _weekly(doses.sum(axis=2))
+        relative = (weekly / weekly.sum(axis=1, keepdims=True).clip(1e-9) / people.clip(1e-12)).T
+        order = np.argsort(people)
+        mesh = axes[0].pcolormesh(
+            edges, np.arange(len(regions) + 1), relative[order], cmap="Blues", vmin=0, vmax=4
+        )
+        figure.colorbar(
+            mesh, axes[0].inset_axes((1.02, 0, 0.025, 1)), extend="max", label="times its population share"
+        )
+        style.heading(axes[0], "Doses by region", "regions, smallest to largest")
+    handles = _stack(axes[1], campaign, doses.sum(axis=1), style.group_colours(len(labels)), shares=True)
+    axes[1].legend(handles[::-1], map(style.plain, labels[::-1]), **beside)
+    style.heading(axes[1], "Doses by group", "% of doses")
+    for axis in axes:
+        style.date_axis(axis, scenario)
+    for axis in axes[not few :]:
+        axis.set_ylim(0, 100)
+    return figure
+
+
+def bands(
+    campaign: Campaign, curves: Mapping[str, np.ndarray], outcome: str, values: Mapping[str, np.ndarray]
+) -> Figure:
+    """Figures 6 and 7 of Wu et al.: each strategy's median and 95% band, by day and in all."""
+    names, label = list(curves), campaign.system.labels[outcome]
+    figure, axes = style.panels(2, height=2.6, below=0.55)
+    total = outcome in campaign.system.declaration.totals
+    prevented = "none" in names and values["none"].min() > 0
+    shown = [name for name in names if not prevented or name != "none"]
+    handles = []
+    for name, line in zip(names, style.strategy_lines(names)):
+        low, middle, high = curves[name]
+        handles.append(axes[0].plot(middle, **line)[0])
+        if name in (names[0], campaign.standard.name):
+            axes[0].fill_between(range(len(low)), low, high, color=line["color"], alpha=0.18, linewidth=0)
+        if name in shown:
+            low, middle, high = np.percentile(
+                100 - 100 * values[name] / values["none"] if prevented else values[name], [2.5, 50, 97.5]
+            )
+            axes[1].errorbar(
+                shown.index(name),
+                middle,
+                [[middle - low], [high - middle]],
+                fmt="o",
+                color=line["color"],
+                capsize=5,
+            )
+    axes[0].legend(handles, map(style.plain, names), frameon=False, fontsize=8)
+    style.heading(
+        axes[0],
+        f"{label.removeprefix('Peak ').capitalize()}: medians, and 95% bands for two",
+        "people" + " a day" * total,
+    )
+    style.date_axis(axes[0], campaign.scenario)
+    axes[0].set_ylim(bottom=0)
+    style.heading(
+        axes[1],
+        f"{label}{' prevented' * prevented}: median and 95% band",
+        "% of those with no vaccine" if prevented else "people",
+    )
+    axes[1].set_xticks(range(len(shown)), map(style.plain, shown), rotation=12 * (len(shown) > 5))
+    axes[1].set_xlim(-0.5, len(shown) - 0.5)
+    return figure
+
+
+def supply_values(campaign: Campaign, days: np.ndarray, gains: np.ndarray, label: str) -> Figure:
+    figure, (axis,) = style.panels(1, height=2.4)
+    axis.bar(days, np.nan_to_num(gains), 6, align="edge", color="#0072B2")
+    style.heading(axis, "What 100,000 more doses in a week would gain", f"fewer {label}")
+    style.date_axis(axis, campaign.scenario)
+    return figure

@@ -1,0 +1,131 @@
+"""Colours, axes and legends that every picture shares."""
+
+import io
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ocp.inputs.scenario import Scenario
+
+# Paul Tol's discrete rainbow for groups, and Okabe and Ito's colours for strategies and regions.
+_RAINBOW = "D1BBD7 AE76A3 882E72 1965B0 5289C7 7BAFDE 4EB265 90C987 CAE0AB F7F056 F6C141 F1932D E8601C DC050C"
+_DISTINCT = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"]
+_BASELINES = {
+    "none": ("#999999", ":"),
+    "pro-rata": ("#000000", "--"),
+    "oldest-first": ("#E69F00", "-."),
+    "most-contacts-first": ("#56B4E9", (0, (5, 1, 1, 1, 1, 1))),
+    "pop": ("#CC79A7", (0, (6, 2))),
+}
+WIDTH = 8.0
+
+
+def plain(text: str) -> str:
+    """Matplotlib would read $...$ as a formula."""
+    return text.replace("$", r"\$")
+
+
+def group_colours(count: int) -> list[Any]:
+    colours = [f"#{code}" for code in _RAINBOW.split()]
+    if count > len(colours):
+        return list(LinearSegmentedColormap.from_list("groups", colours)(np.linspace(0, 1, count)))
+    return [colours[index] for index in np.linspace(0 if count > 6 else 3, 13, count).round().astype(int)]
+
+
+def distinct_colours(count: int) -> list[str]:
+    return [_DISTINCT[index % len(_DISTINCT)] for index in range(count)]
+
+
+def strategy_lines(names: Sequence[str]) -> list[dict[str, Any]]:
+    """Baselines are thin and dashed, each always alike; other strategies are solid."""
+    own = iter(distinct_colours(len(names)))
+    return [
+        {"color": _BASELINES[name][0], "linestyle": _BASELINES[name][1], "linewidth": 1.3}
+        if name in _BASELINES
+        else {"color": next(own), "linewidth": 2.2, "zorder": 3}
+        for name in names
+    ]
+
+
+def short_number(value: float, _: object = None) -> str:
+    for size, suffix in ((1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.6g}{suffix}"
+    return f"{value:.4g}"
+
+
+def panels(
+    rows: int, columns: int = 1, height: float = 2.1, right: float = 0.15, below: float = 0.35, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A grid with fixed margins, in inches, which draws several times faster than a computed layout."""
+    total = rows * height + below
+    figure = Figure((WIDTH, total), dpi=120)
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    figure.subplots_adjust(
+        0.85 / WIDTH, below / total, 1 - right / WIDTH, 1 - 0.33 / total, 0.28, 0.72 / height
+    )
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.yaxis.set_major_formatter(FuncFormatter(short_number))
+        axis.tick_params(labelsize=9)
+    return figure, list(axes)
+
+
+def heading(axis: Axes, title: str, unit: str = "") -> None:
+    axis.set_title(plain(title), loc="left", fontsize=10.5, fontweight="bold", y=1.0)
+    if unit:
+        axis.set_ylabel(plain(unit), fontsize=9)
+
+
+def date_axis(axis: Axes, scenario: Scenario, most: int = 8) -> None:
+    """The axis counts days; its ticks are the firsts of months where the horizon has enough of them."""
+    start = scenario.start
+    months = (
+        date(start.year + (start.month + n - 1) // 12, (start.month + n - 1) % 12 + 1, 1) for n in range(125)
+    )
+    ticks = [(first - start).days for first in months if 0 <= (first - start).days <= scenario.days]
+    form = "%b"
+    if len(ticks) < 3:
+        ticks, form = list(range(0, scenario.days + 1, 7 if scenario.days > 13 else 1)), "%d %b"
+    ticks = ticks[:: -(-len(ticks) // most)]
+    dates = [scenario.date_of(day) for day in ticks]
+    years = [
+        f" {day.year}" * (index == 0 or day.year != dates[index - 1].year) for index, day in enumerate(dates)
+    ]
+    axis.set_xticks(ticks, [day.strftime(form) + year for day, year in zip(dates, years)])
+    axis.set_xlim(0, scenario.days)
+
+
+def legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str = "", below: bool = False
+) -> None:
+    names = [plain(label if len(label) < 27 else label[:25] + "…") for label in labels]
+    place: dict[str, Any] = {"loc": "center right", "ncols": 1 + len(names) // 30}
+    if below:
+        place = {
+            "loc": "lower center",
+            "ncols": 3 if len(names) in (5, 6) else min(len(names), 4),
+            "handlelength": 3,
+        }
+    figure.legend(handles, names, title=title or None, frameon=False, fontsize=9, title_fontsize=9, **place)
+
+
+def legend_width(labels: Sequence[str]) -> float:
+    return (0.75 + 0.072 * min(max(map(len, labels)), 26)) * (1 + len(labels) // 30)
+
+
+def legend_height(count: int) -> float:
+    return 0.5 + 0.22 * -(-count // 4)
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

@@ -1,0 +1,209 @@
+"""One schedule with everything known about it: what solve, simulate and simplify return."""
+
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.output import tables
+from ocp.output.output import Output, Pictures
+from ocp.output.page import Picture, Section
+from ocp.output.spreadsheets import write_csv
+from ocp.output.telling import assumptions
+from ocp.output.telling import schedule as telling
+from ocp.studies.run import Run
+from ocp.studies.uncertainty import Spread
+
+
+def sample_table(spread: Spread) -> pd.DataFrame:
+    draws = pd.DataFrame(spread.parameters).rename_axis("draw").reset_index()
+    parts = [draws.assign(strategy=name, **outcomes) for name, outcomes in spread.outcomes.items()]
+    return pd.concat(parts, ignore_index=True)
+
+
+def spread_facts(spread: Spread, weights: dict[str, float]) -> dict[str, Any]:
+    values = spread.objective(weights)
+    return {
+        "samples": spread.count,
+        "outcomes": {
+            name: {
+                key: dict(zip(("low", "median", "high"), np.percentile(v, [2.5, 50, 97.5])))
+                for key, v in outcomes.items()
+            }
+            for name, outcomes in spread.outcomes.items()
+        },
+        "chance_to_beat": {a: {b: (values[a] < values[b]).mean() for b in values if b != a} for a in values},
+    }
+
+
+class Result(Output):
+    """Every number here comes from simulating `schedule`. Tables that do not apply are None."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._system = run, run.campaign.system
+        self.scenario = run.campaign.scenario
+        self.name = run.rollout.name
+        self.status = run.solution.status if run.solution else "simulated"
+
+    @property
+    def outcomes(self) -> pd.Series:
+        return pd.Series(self._run.rollout.outcomes, name=self.name)
+
+    @property
+    def baselines(self) -> pd.DataFrame:
+        return tables.outcome_table(list(self._run.campaign.baselines.values()))
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        return tables.schedule_table(self._system, self._run.rollout.doses)
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        return tables.trajectory_table(self._system, self._run.rollout)
+
+    @property
+    def broken_limits(self) -> pd.DataFrame:
+        return tables.breach_table(self._system, self._run.rollout)
+
+    @property
+    def starts(self) -> pd.DataFrame | None:
+        solution = self._run.solution
+        return solution and pd.DataFrame(map(asdict, solution.starts))
+
+    @cached_property
+    def regions(self) -> pd.DataFrame | None:
+        run = self._run
+        if not self.scenario.strata.has_regions:
+            return None
+        return tables.region_table(self._system, run.rollout, run.campaign.strategy("pop"), run.outcome)
+
+    @property
+    def gradient(self) -> pd.DataFrame | None:
+        """The objective's change for one more dose; `switching` adds the prices of caps and of people left."""
+        found = self._run.solution and self._run.solution.sensitivity
+        if not found:
+            return None
+        per_dose = {"gradient": found.gradient, "switching": found.switching}
+        at_once = self._system.at_once
+        return tables.by_dose_table(
+            self._system, {k: np.repeat(v / at_once, at_once, axis=1) for k, v in per_dose.items()}
+        )
+
+    @property
+    def marginal_values(self) -> pd.DataFrame | None:
+        """By how much the objective falls for each change."""
+        worth = self._run.worth
+        if worth is None:
+            return None
+        rows = [
+            ("100,000 more doses", self.scenario.date_of(day).isoformat(), gain, "multiplier")
+            for day, gain in worth.supply.items()
+        ]
+        rows += [("one point more uptake", group, gain, "multiplier") for group, gain in worth.uptake.items()]
+        rows += [(what, "", gain, "solved again") for what, gain in worth.solved_again.items()]
+        return pd.DataFrame(rows, columns=["change", "where", "gain", "method"])
+
+    @property
+    def samples(self) -> pd.DataFrame | None:
+        return self._run.spread and sample_table(self._run.spread)
+
+    def _title(self) -> str:
+        run = self._run
+        if run.solution:
+            fewest = (
+                "fewest"
+                if list(run.goal.weights) == [run.outcome] and "peak-" not in run.outcome
+                else "lowest"
+            )
+            return f"The schedule with the {fewest} {telling.objective_words(run).removeprefix('units of ')} ({self.status})"
+        return "A rule that can be announced" if run.policy else f"Simulation of {self.name}"
+
+    def _facts(self) -> dict[str, Any]:
+        run, solution = self._run, self._run.solution
+        facts: dict[str, Any] = {
+            "strategy": self.name,
+            "status": self.status,
+            "objective": run.goal.name if solution or run.policy else None,
+            "method": solution and solution.method,
+            "outcomes": run.rollout.outcomes,
+            "baselines": {name: rollout.outcomes for name, rollout in run.campaign.baselines.items()},
+            "starts": [asdict(start) for start in solution.starts] if solution else [],
+            "doses": int(run.rollout.doses.sum()) * self._system.at_once,
+            "undelivered_doses": run.rollout.undelivered_doses,
+            "broken_limits": self.broken_limits.to_dict("records"),
+            "seed": run.seed,
+        }
+        if solution:
+            facts |= {
+                "objective_value": solution.value,
+                "caps": run.goal.caps,
+                "solver_status": solution.solver_status,
+                "stopped": "interrupted" if run.interrupted else solution.stopped,
+                "optimality_gap": solution.sensitivity.gap if solution.sensitivity else 0.0,
+                "cost": solution.cost,
+            }
+        optional = {
+            "fairness_cost": run.fairness_cost,
+            "worse_off_regions": None
+            if self.regions is None
+            else list(self.regions["region"][self.regions["worse_off"]]),
+            "uncertainty": run.spread and spread_facts(run.spread, run.goal.weights),
+            "robust": run.insurance and run.insurance.facts(),
+            "rule": run.policy and run.policy.facts,
+        }
+        return facts | {name: value for name, value in optional.items() if value is not None}
+
+    def _sections(self) -> list[Section]:
+        run = self._run
+        sections = [telling.advice(run), telling.gains(run), telling.schedule(run)]
+        sections.append(Section("The epidemic", [Picture("epidemic", "The epidemic beside the baselines")]))
+        if self.regions is not None:
+            sections.append(telling.regions(run, self.regions))
+        if run.insurance:
+            sections.append(assumptions.insurance(run))
+        if run.spread:
+            sections.append(
+                assumptions.uncertainty(
+                    run.campaign, run.spread, run.goal.weights, telling.objective_words(run)
+                )
+            )
+        if run.worth:
+            sections.append(assumptions.worth(run))
+        sections += [assumptions.assumptions(run.campaign), *telling.limits(run)]
+        return [
+            *sections,
+            *([telling.starts(run)] if run.solution else []),
+            assumptions.parameters(self.scenario),
+        ]
+
+    def _pictures(self) -> Pictures:
+        from ocp.output.pictures import rollouts as draw
+
+        run, campaign, spread, worth = self._run, self._run.campaign, self._run.spread, self._run.worth
+        pictures: Pictures = {
+            "schedule": lambda: draw.schedule(campaign, run.rollout),
+            "epidemic": lambda: draw.epidemic(campaign, run.beside_baselines),
+        }
+        if self.regions is not None:
+            pictures["regions"] = lambda: draw.regional_outcomes(
+                campaign, [run.rollout, campaign.strategy("pop")], run.outcome
+            )
+            pictures["shares"] = lambda: draw.dose_shares(campaign, run.rollout)
+        if spread:
+            pictures["uncertainty"] = lambda: draw.bands(
+                campaign, spread.curves, run.outcome, spread.objective({run.outcome: 1})
+            )
+        if worth:
+            weeks, gains = np.array(list(worth.supply)), np.array(list(worth.supply.values()))
+            pictures["supply"] = lambda: draw.supply_values(
+                campaign, weeks, gains, telling.objective_words(run)
+            )
+        return pictures
+
+    def _write_tables(self, folder: Path) -> None:
+        for name in ("schedule", "trajectory", "regions", "gradient", "marginal_values", "samples"):
+            if (table := getattr(self, name)) is not None:
+                write_csv(table, folder / f"{name}.csv")

@@ -1,0 +1,83 @@
+"""Tables as CSV and xlsx, in which a user's text stays text."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ocp.errors import InputError
+from ocp.inputs.files import FORMULA_STARTS
+from ocp.output.folders import new_file
+
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+
+
+def _as_text(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running a label. The table reader takes it off again."""
+    return (
+        "'" + value if isinstance(value, str) and value.lstrip().startswith((*FORMULA_STARTS, "'")) else value
+    )
+
+
+def write_csv(table: pd.DataFrame, path: Path, digits: int = 10) -> None:
+    safe = table.rename(columns=_as_text)
+    for title in safe.select_dtypes(exclude=["number", "datetime", "bool"]):
+        safe[title] = safe[title].map({value: _as_text(value) for value in safe[title].unique()})
+    text = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None)
+    # Excel reads UTF-8 only with a byte-order mark.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("schedule")
+    sheet.freeze_panes = "A2"
+    for position, title in enumerate(table.columns, 1):
+        sheet.column_dimensions[get_column_letter(position)].width = max(12, len(title) + 2)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value.date() if isinstance(value, pd.Timestamp) else value
+        text = WriteOnlyCell(sheet, "'" * value.startswith("'") + value)
+        text.data_type, text.number_format = "s", "@"
+        return text
+
+    for row in (table.columns, *table.itertuples(index=False)):
+        sheet.append([cell(value) for value in row])
+    book.save(path)
+
+
+def export_schedule(
+    schedule: pd.DataFrame, path: Path, first_day: date, weekly: bool, wide: bool, force: bool
+) -> None:
+    """Weeks are counted from the scenario's first day."""
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: the name must end in .csv or .xlsx.")
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists. Choose another name, or replace it with --force.")
+    table, when, start = schedule, "date", pd.Timestamp(first_day)
+    if weekly:
+        when = "week_start"
+        table = table.assign(
+            week_start=start + pd.to_timedelta((table["date"] - start).dt.days // 7 * 7, unit="D")
+        )
+        table = table.groupby([when, "region", "age_group", "dose"], sort=False, as_index=False)[
+            "doses"
+        ].sum()
+    if wide:
+        table = table.assign(title=table["age_group"] + " dose " + table["dose"].astype(str))
+        rows = pd.MultiIndex.from_frame(table[[when, "region"]].drop_duplicates())
+        spread = table.pivot(index=[when, "region"], columns="title", values="doses")
+        table = (
+            spread.reindex(index=rows, columns=table["title"].unique()).fillna(0).astype(int).reset_index()
+        )
+    workbook = path.suffix.lower() == ".xlsx"
+    if workbook and (len(table) > _SHEET_ROWS or table.shape[1] > _SHEET_COLUMNS):
+        raise InputError(f"{path}: {len(table):,} rows do not fit a sheet. Use --weekly, --wide, or CSV.")
+    with new_file(path) as draft:
+        (_write_xlsx if workbook else write_csv)(table, draft)

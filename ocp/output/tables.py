@@ -1,0 +1,95 @@
+"""Schedules and trajectories as pandas tables."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.table import open_table, text_of
+from ocp.modeling.system import System
+from ocp.rollout.campaign import Rollout
+
+
+def _grid(system: System, days: np.ndarray, labels: Sequence[str], doses: int = 0) -> pd.DataFrame:
+    scenario = system.scenario
+    axes = {
+        "date": pd.Timestamp(scenario.start) + pd.to_timedelta(days, unit="D"),
+        "region": scenario.strata.regions,
+        "age_group": labels,
+    } | ({"dose": range(1, doses + 1)} if doses else {})
+    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+
+
+def by_dose_table(
+    system: System, columns: Mapping[str, np.ndarray], days: np.ndarray | None = None
+) -> pd.DataFrame:
+    """Arrays of days, doses and dose groups as columns beside date, region, age_group and dose."""
+    days = np.arange(system.scenario.days) if days is None else days
+    table = _grid(system, days, system.scenario.dose_groups.labels, next(iter(columns.values())).shape[1])
+    return table.assign(**{name: values[days].transpose(0, 2, 1).ravel() for name, values in columns.items()})
+
+
+def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
+    days = None
+    if system.scenario.pulsed:
+        days = np.union1d(system.scenario["supply.stages"], np.flatnonzero(doses.any(axis=(1, 2))))
+    return by_dose_table(system, {"doses": np.repeat(doses, system.at_once, axis=1).astype(np.int64)}, days)
+
+
+def stored_schedule(folder: Path) -> pd.DataFrame:
+    """A run's schedule, read without its model."""
+    table = open_table(folder / "schedule.csv")
+    labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in ("region", "age_group")}
+    counts = {
+        name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")
+    }
+    return pd.DataFrame({"date": pd.to_datetime(table.dates(table.column("date"))), **labels, **counts})
+
+
+def trajectory_table(system: System, rollout: Rollout) -> pd.DataFrame:
+    """Compartments and levels at the start of each day, and totals during it. The last row closes the horizon."""
+    path, scenario = rollout.trajectory, system.scenario
+    columns = dict(zip(system.compartments, path.states.transpose(1, 0, 2)))
+    columns |= {name: np.vstack([values, 0 * values[:1]]) for name, values in path.totals.items()}
+    columns |= {f"{name}_level": values for name, values in path.levels.items()}
+    grid = _grid(system, np.arange(scenario.days + 1), scenario.strata.groups)
+    return pd.concat([grid, pd.DataFrame({name: values.ravel() for name, values in columns.items()})], axis=1)
+
+
+def outcome_table(rollouts: Sequence[Rollout]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [rollout.outcomes for rollout in rollouts], pd.Index([r.name for r in rollouts], name="strategy")
+    )
+
+
+def breach_table(system: System, rollout: Rollout) -> pd.DataFrame:
+    date_of = system.scenario.date_of
+    rows = [(b.limit, b.group, date_of(b.day), date_of(b.last_day), round(b.doses)) for b in rollout.breaches]
+    return pd.DataFrame(rows, columns=["limit", "group", "first_date", "last_date", "doses"])
+
+
+def by_region(system: System, rollout: Rollout, outcome: str) -> np.ndarray:
+    """An outcome's daily series per million residents: days by regions."""
+    series, people = rollout.trajectory.series(outcome), system.scenario.strata.population
+    return 1e6 * series.reshape(len(series), *people.shape).sum(axis=2) / people.sum(axis=1).clip(1e-9)
+
+
+def region_table(system: System, rollout: Rollout, reference: Rollout, outcome: str) -> pd.DataFrame:
+    strata = system.scenario.strata
+    doses = rollout.doses.sum(axis=(0, 1)).reshape(len(strata.regions), -1).sum(axis=1)
+
+    def per_million(schedule: Rollout, name: str) -> np.ndarray:
+        series = by_region(system, schedule, name)
+        return series.sum(axis=0) if name in schedule.trajectory.totals else series.max(axis=0)
+
+    columns = {
+        "region": strata.regions,
+        "population_share": strata.population.sum(axis=1) / strata.population.sum(),
+        "dose_share": doses / max(doses.sum(), 1),
+        **{f"{name}_per_million": per_million(rollout, name) for name in system.labels},
+        "under_pop": per_million(reference, outcome),
+    }
+    return pd.DataFrame(columns).assign(
+        worse_off=per_million(rollout, outcome) > 1.001 * per_million(reference, outcome)
+    )

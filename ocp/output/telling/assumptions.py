@@ -1,0 +1,149 @@
+"""A scenario's assumptions in words, and what they are worth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.series import Steps
+from ocp.output.page import Block, Picture, Section, change, day, listing, lower_first, number
+from ocp.output.telling.schedule import objective_words
+from ocp.rollout.campaign import Campaign
+from ocp.studies.run import Run
+from ocp.studies.uncertainty import Spread
+
+
+def brief(value: Any) -> str:
+    """Any key's value in a few characters."""
+    if value is None:
+        return "off"
+    if not isinstance(value, Steps | np.ndarray | float):
+        return str(value).lower() if isinstance(value, bool) else str(value)[:40]
+    numbers = np.asarray(value.values if isinstance(value, Steps) else value)
+    low, high = (f"{v:,.0f}" if abs(v) >= 1000 else f"{v:.3g}" for v in (numbers.min(), numbers.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _limit_sentences(campaign: Campaign) -> list[str]:
+    scenario, limits, at_once = campaign.scenario, campaign.limits, campaign.system.at_once
+    unused = "kept in stock" if limits.stock else "lost"
+    when = (
+        f"on days {listing([str(stage) for stage in scenario['supply.stages']])}"
+        if scenario.pulsed
+        else "over the horizon"
+    )
+    items = [
+        f"{limits.arrivals.sum() * at_once:,.0f} doses arrive {when}. Doses not given are {unused}.",
+        f"{limits.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing and not yet vaccinated.",
+    ]
+    if campaign.system.dose_shape[0] == 2:
+        shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
+        items.append(
+            f"The second dose follows after {f'{shortest} to {longest}' if longest else f'at least {shortest}'} days."
+        )
+    for key in (
+        "limits.daily_capacity",
+        "limits.regional_capacity",
+        "supply.total_doses",
+        "limits.min_coverage",
+        "limits.fairness",
+    ):
+        if (text := brief(scenario[key])) not in ("off", "0"):
+            items.append(f"{key.partition('.')[2].replace('_', ' ').capitalize()}: {text}.")
+    if limits.first_day:
+        items.append(f"Doses before {day(scenario.date_of(limits.first_day))} are fixed at those given.")
+    if not scenario.pulsed:
+        items.append(
+            f"An optimised allocation may change every {scenario['decide_every']} days.".replace(
+                "every 1 days", "every day"
+            )
+        )
+    return items
+
+
+def parameter_table(scenario: Scenario) -> pd.DataFrame:
+    values = {p: scenario[f"parameters.{p.name}"] for p in scenario.model.parameters}
+    rows = [[p.name, brief(value), p.about] for p, value in values.items() if value is not None]
+    return pd.DataFrame(rows, columns=["Parameter", "Value or range", "Meaning"])
+
+
+def assumptions(campaign: Campaign) -> Section:
+    scenario = campaign.scenario
+    model = f"The model is {scenario.model.name}. It is deterministic, and takes everyone in a group to be alike. scenario.toml has every value."
+    blocks: list[Block] = [
+        *[scenario["description"]] * bool(scenario["description"]),
+        _limit_sentences(campaign),
+        model,
+    ]
+    return Section("Assumptions", blocks, on_terminal=False)
+
+
+def parameters(scenario: Scenario) -> Section:
+    return Section("Appendix: parameters", [parameter_table(scenario)], on_terminal=False)
+
+
+def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], words: str) -> Section:
+    values = spread.objective(weights)
+    names = list(values)
+    rows = []
+    for name, draws in values.items():
+        low, middle, high = np.percentile(draws, [2.5, 50, 97.5])
+        chances = ["" if other == name else f"{(draws < values[other]).mean():.0%}" for other in names]
+        rows.append([name, number(middle), f"{number(low)} to {number(high)}", *chances])
+    table = pd.DataFrame(
+        rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)]
+    )
+    laws = [f"{name}: {law}" for name, law in campaign.scenario.uncertainty.items()]
+    intro = (
+        f"{words[0].upper()}{words[1:]}, with each schedule held fixed over the same {spread.count:,} draws."
+    )
+    caveat = "The bands are only as good as these distributions, which are assumptions:"
+    return Section(
+        "If the numbers are wrong",
+        [intro, table, Picture("uncertainty", "Medians and 95% bands"), caveat, laws],
+    )
+
+
+def insurance(run: Run) -> Section:
+    assert run.insurance is not None
+    words, cover = objective_words(run), run.insurance
+    risk = "mean" if run.goal.tail == 1 else f"mean of the worst {run.goal.tail:.0%}"
+    rows = [[name, *map(number, values)] for name, values in cover.scores.items()]
+    table = pd.DataFrame(
+        rows,
+        columns=["Strategy", "Nominal case", "Mean of fresh draws", f"Worst {cover.tail:.0%} of fresh draws"],
+    )
+    (ours, *fresh), (nominal, *theirs) = list(cover.scores.values())[:2]
+    column = run.goal.tail < 1
+    text = (
+        f"This schedule minimises the {risk} over {cover.draws} draws. In the nominal case that insurance costs "
+        f"{number(ours - nominal)} {words} ({change(ours, nominal)}). On fresh draws its {risk} is "
+        f"{number(fresh[column])}, against {number(theirs[column])} for the nominal optimum."
+    )
+    return Section("The price of robustness", [text, table])
+
+
+def worth(run: Run) -> Section:
+    assert run.worth is not None
+    words, found, scenario = objective_words(run), run.worth, run.campaign.scenario
+    blocks: list[Block] = []
+    known = [(first, gain) for first, gain in found.supply.items() if gain == gain]
+    if known:
+        first, most = max(known, key=lambda week: week[1])
+        text = f"100,000 more doses gain most in the week of {day(scenario.date_of(first))}: {number(most)} fewer {words}."
+        blocks += [
+            text + " These are marginal values, which hold while the same limits bind.",
+            Picture("supply", "The gain from more doses, by week"),
+        ]
+    rows = [
+        [f"One point more uptake in {group}", number(gain)]
+        for group, gain in found.uptake.items()
+        if gain > 5e-4
+    ]
+    rows += [[lower_first(what).capitalize(), number(gain)] for what, gain in found.solved_again.items()]
+    if rows:
+        blocks.append(pd.DataFrame(rows, columns=["Change", f"Fewer {words}"]))
+    if not found.explained:
+        blocks.append("With --explain, ocp solves again to value the dose interval and a loss of uptake.")
+    return Section("What more supply is worth", blocks, on_terminal=found.explained)

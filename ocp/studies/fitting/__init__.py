@@ -1,0 +1,1 @@
+"""Fits any declared model's parameters to observed series."""

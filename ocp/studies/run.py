@@ -1,0 +1,45 @@
+"""One schedule, with whatever was asked about it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ocp.optimize.goal import Goal
+from ocp.rollout.campaign import Campaign, Rollout
+
+if TYPE_CHECKING:
+    from ocp.optimize.solution import Solution
+    from ocp.studies.robust import Insurance
+    from ocp.studies.simplify import Announcement
+    from ocp.studies.uncertainty import Spread
+    from ocp.studies.worth import Worth
+
+
+def default_goal(campaign: Campaign) -> Goal:
+    """The first outcome that the model declares."""
+    return Goal({next(iter(campaign.system.labels)): 1.0})
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    campaign: Campaign
+    rollout: Rollout
+    goal: Goal  # what was minimised, or else what the report leads with
+    seed: int = 0
+    solution: "Solution | None" = None
+    fairness_cost: float | None = None
+    worth: "Worth | None" = None
+    spread: "Spread | None" = None
+    insurance: "Insurance | None" = None
+    policy: "Announcement | None" = None
+    interrupted: bool = False
+
+    @property
+    def outcome(self) -> str:
+        return next(iter(self.goal.weights))
+
+    @property
+    def beside_baselines(self) -> list[Rollout]:
+        return [
+            self.rollout,
+            *(r for name, r in self.campaign.baselines.items() if name != self.rollout.name),
+        ]
