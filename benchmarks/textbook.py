@@ -1,0 +1,62 @@
+"""The Dutch paper's way, written plainly: a state and a decision a day, default IPOPT, one start."""
+
+import json
+import time
+
+import casadi as ca
+import numpy as np
+
+from ocp.inputs.loading import load_scenario
+from ocp.modeling.equations import Equations
+from ocp.modeling.system import SMOOTHING
+from ocp.optimize.problem import NARROW
+from ocp.rollout.campaign import Campaign
+
+
+def solve() -> dict[str, float | str]:
+    began = time.perf_counter()
+    campaign = Campaign(load_scenario("netherlands"))
+    scenario, system, limits = campaign.scenario, campaign.system, campaign.limits
+    days, groups, start = scenario.days, scenario.strata.count, campaign.standard
+    equations = Equations(system.declaration, "smooth")
+    names = [name for name in system.compartments if name not in system.declaration.tallies] + ["Dying"]
+    rows = [system.compartments.index(name) for name in names]
+    people, unit = np.tile(scenario.strata.population.ravel(), len(names)), limits.arrivals.mean()
+    contexts = system.nominal.contexts.copy()
+    contexts[:, SMOOTHING] = NARROW
+
+    x, u, context = ca.MX.sym("x", len(people)), ca.MX.sym("u", 2 * groups), system.declaration.context
+    rate = ca.sum1(system.declaration.totals["deaths"].value)
+    after, deaths = equations.day(names, rate, x * people, u * unit, context)
+    step = ca.Function("step", [x, u, context], [after / people, deaths]).expand()
+
+    opti = ca.Opti()
+    states, doses, given = (opti.variable(*s) for s in ((len(people), days + 1), *[(2 * groups, days)] * 2))
+    following, daily_deaths = step.map(days)(states[:, :-1], doses, contexts.T)
+    opti.minimize(ca.sum2(daily_deaths))
+    opti.subject_to(states[:, 0] == system.nominal.state[rows].ravel() / people)
+    opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
+    opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
+    opti.subject_to(ca.vec(doses) >= 0)
+    opti.subject_to(ca.sum1(doses).T <= limits.arrivals / unit)
+    first, second = given[:groups, :], given[groups:, :]
+    opti.subject_to(first[:, -1] <= limits.willing / unit)
+    shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
+    opti.subject_to(ca.vec(second - ca.horzcat(ca.DM(groups, shortest), first[:, :-shortest])) <= 0)
+    opti.subject_to(ca.vec(first[:, :-longest] - second[:, longest:]) <= 0)
+    opti.set_initial(states, (start.trajectory.states[:, rows].reshape(days + 1, -1) / people).T)
+    opti.set_initial(doses, start.doses.reshape(days, -1).T / unit)
+    opti.set_initial(given, start.doses.reshape(days, -1).cumsum(axis=0).T / unit)
+    opti.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, {"print_level": 0, "sb": "yes"})
+    solution = opti.solve_limited()
+    plan = solution.value(doses).T.reshape(start.doses.shape).clip(0) * unit
+    return {
+        "seconds": time.perf_counter() - began,
+        "deaths": campaign.score("textbook", plan).outcomes["deaths"],
+        "iterations": solution.stats()["iter_count"],
+        "status": solution.stats()["return_status"],
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(solve()))
