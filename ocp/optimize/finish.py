@@ -1,8 +1,8 @@
 """IPOPT's finish of a screened start, and the first-order evidence about its result."""
 
 import time
-from collections import Counter
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ocp.optimize.nlp import Nlp
 from ocp.optimize.options import Method
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.screen import Screened, linear_step
+from ocp.optimize.solution import Sensitivity
 from ocp.optimize.watch import Watch
 
 # The objective is about 100, so these are percentages.
@@ -27,10 +28,10 @@ class Finished:
     screened: Screened  # the point and prices, from which another solve can start
     slopes: np.ndarray  # of the Lagrangian in the outputs, pools aside
     slackness: float  # multipliers times their rows' room
-    limit_prices: np.ndarray | None = None
+    limit_prices: np.ndarray
     status: str = "not run"
     iterations: int = 0
-    seconds: Counter[str] | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -41,11 +42,13 @@ def unfinished(problem: Problem, screened: Screened) -> Finished:
     slopes = problem.smooth(screened.point)[1]
     for name, price in zip(problem.goal.caps, screened.cap_prices):
         slopes = slopes + price * problem.cap_slopes(screened.point, name)
-    return Finished(screened, slopes, float(-screened.cap_prices @ problem.cap_excess(screened.point)))
+    slackness = float(-screened.cap_prices @ problem.cap_excess(screened.point))
+    return Finished(screened, slopes, slackness, np.zeros(len(problem.space.lower)))
 
 
-def _options(problem: Problem, exact: bool) -> dict[str, object]:
+def _options(problem: Problem, method: Method) -> dict[str, object]:
     """A warm start: the barrier begins where it is to end, and the iterate stays near its bounds."""
+    exact = method.exact
     barrier = min(_COMPLEMENTARITY / problem.space.columns, 1e-5)
     push = 1e-3 if exact else min(10 * barrier, 1e-5)
     return {
@@ -62,13 +65,15 @@ def _options(problem: Problem, exact: bool) -> dict[str, object]:
         "warm_start_slack_bound_push": push,
         "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
         "limited_memory_max_history": 30,
+        # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
+        "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
         "max_iter": 300 if exact else 500,
     }
 
 
 def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
     space, iterations, watched = problem.space, 0, None
-    result, seconds = unfinished(problem, start), Counter[str]()
+    result, seconds = unfinished(problem, start), defaultdict[str, float](float)
 
     def each_iteration(_: np.ndarray) -> bool:
         nonlocal iterations
@@ -89,9 +94,10 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         if prices is None or watch.reason:
             break
         nlp = Nlp(space, form, method.transcribe(form, point), point.decisions, prices)
-        seconds["building"] += time.perf_counter() - began  # type: ignore[assignment]
-        answer = solve_nlp(nlp, _options(problem, method.exact), each_iteration)
-        seconds.update(answer.seconds)
+        seconds["building"] += time.perf_counter() - began
+        answer = solve_nlp(nlp, _options(problem, method), each_iteration)
+        for phase, spent in answer.seconds.items():
+            seconds[phase] += spent
         point = problem.at(answer.variables[: space.size].clip(0))
         weights = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
         own = slice(0, form.pool_rows.start)
@@ -112,13 +118,13 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
     return replace(result, status=result.status if watch.reason else "Rows_Still_Broken")
 
 
-def optimality_gap(problem: Problem, finished: Finished, point: Point) -> tuple[float, np.ndarray]:
-    """The share of the objective that the best exchange of doses would gain, to first order; and the LP's prices."""
-    pool_prices = finished.screened.pool_prices
-    step, cost, _ = linear_step(
-        problem, Stepper(problem.space), point, finished.slopes, pool_prices, None, caps=False
-    )
-    if step is None:
-        return float("nan"), np.zeros(len(problem.space.lower))
-    gain = cost @ (point.decisions - step.decisions) + finished.slackness
-    return max(float(gain), 0.0) / max(problem.value(point), 1e-9), step.limit_prices
+def sensitivity(problem: Problem, finished: Finished, point: Point) -> Sensitivity:
+    """The gap is the share of the objective that the best exchange of doses would gain, to first order."""
+    space, pool_prices, per_cent = problem.space, finished.screened.pool_prices, problem.scale / 100
+    step, cost, _ = linear_step(problem, Stepper(space), point, finished.slopes, pool_prices, None, caps=False)
+    gain = float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
+    alone = problem.smooth(point)[1] if problem.goal.caps else finished.slopes
+    priced = finished.slopes + problem.overdraft_slopes(pool_prices)
+    gradient, switching = (per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced))
+    prices = finished.limit_prices * per_cent / space.unit
+    return Sensitivity(space, gradient, switching, prices, max(gain, 0.0) / max(problem.value(point), 1e-9))

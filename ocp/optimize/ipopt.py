@@ -21,7 +21,6 @@ _OPTIONS = {
     "mumps_pivot_order": 5,  # METIS
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
-    "mumps_pivtol": 1e-8,
 }
 
 

@@ -46,28 +46,38 @@ class Nlp:
         self.jacobian_entries = (row[row > 0] - 1, column[row > 0])
         self.hessian_entries = method.hessian_entries
 
-        costates = method.multipliers(self.guess[: self._own], form.weights)
+        self._per_variable, self._per_value = np.ones(shape[1]), np.ones(shape[0])
+        self._per_variable[space.size : self._own] = method.sizes
+        self._per_value[rows : self._own_rows] = 1 / method.sizes
+        self._per_slope = self._per_value[row] * self._per_variable[column]
+        self._per_curvature = np.prod(self._per_variable[np.array(method.hessian_entries or [[0]])], axis=0)
+
+        costates = method.multipliers(self.guess[: self._own], form.weights) * method.sizes
+        self.guess /= self._per_variable
         self.multipliers = np.concatenate([form.weights[1:], costates, prices.limit_prices])
         reduced = prices.reduced_costs.clip(0)
         self.reduced_costs = np.concatenate(
             [reduced[: space.size], np.zeros(states), reduced[space.size :], 0 * form.guess]
         )
 
+    def _own_variables(self, variables: np.ndarray) -> np.ndarray:
+        return (variables * self._per_variable)[: self._own]
+
     def values(self, variables: np.ndarray) -> np.ndarray:
         values = self._linear @ variables
-        values[: self._own_rows] += self._method.values(variables[: self._own])
-        return values
+        values[: self._own_rows] += self._method.values(self._own_variables(variables))
+        return values * self._per_value
 
     def _slopes(self, variables: np.ndarray) -> np.ndarray:
-        return np.append(self._method.jacobian(variables[: self._own]), self._fixed)
+        return np.append(self._method.jacobian(self._own_variables(variables)), self._fixed) * self._per_slope
 
     def gradient(self, variables: np.ndarray) -> np.ndarray:
-        return np.bincount(
-            self._objective_columns, self._slopes(variables)[self._in_objective], len(variables)
-        )
+        slopes = self._slopes(variables)[self._in_objective]
+        return np.bincount(self._objective_columns, slopes, len(variables))
 
     def jacobian(self, variables: np.ndarray) -> np.ndarray:
         return self._slopes(variables)[~self._in_objective]
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self._method.hessian(variables[: self._own], weights[: self._own_rows])
+        weights = (weights * self._per_value)[: self._own_rows]
+        return self._method.hessian(self._own_variables(variables), weights) * self._per_curvature

@@ -8,7 +8,6 @@ import numpy as np
 from ocp.errors import InfeasibleError
 from ocp.modeling.batch import Batch
 from ocp.optimize.goal import Goal
-from ocp.optimize.linear import project
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.starts import random_decisions
 from ocp.rollout.campaign import Campaign, Rollout
@@ -88,7 +87,7 @@ def random_outcomes(optimizer: Optimizer, outcomes: tuple[str, str]) -> np.ndarr
     if not space.size or optimizer.watch.reason:
         return np.zeros((0, 2))
     problem = optimizer.problem(Goal(dict.fromkeys(outcomes, 1.0)), 1.0)
-    reference = problem.at(project(space, space.nearest(campaign.standard.doses)))
+    reference = problem.at(optimizer.decisions(campaign.standard))
     corners = np.array([random_decisions(problem, reference, [seed, n], vertices=1) for n in range(24)])
     mixes = np.random.default_rng(seed).dirichlet(np.full(len(corners), 0.1), _RANDOM_STRATEGIES) @ corners
     batch = Batch(campaign.system, outcomes)

@@ -65,10 +65,7 @@ class Collocation:
         self._linear = linear[:, n:].tocoo()
         self._offset = linear[:, :n] @ stages.first_state
         self._offset[: stages.totals] = held
-        path = stages.trajectory(point)
-        self.states = np.column_stack(
-            [np.interp(times, np.arange(len(path)), column) for column in path.T]
-        ).ravel()
+        self.states, self.sizes = stages.guess(times)
         self._index()
         self._mixer = Mixer(form.on_outputs, count * n, self._entries)
         self.jacobian_entries = self._mixer.entries
@@ -85,7 +82,7 @@ class Collocation:
             first, size = len(times), len(step.tableau.b)
             if step.pulse:
                 slopes[first, first : first + 2] = [-1, 1]
-                times.append(start + 1)
+                times.append(start + 1)  # the next day's state is the nearest that has had the pulse
                 continue
             inverse, points = np.linalg.inv(step.tableau.a), step.tableau.a.sum(axis=1)
             slopes[first : first + size, first : first + size + 1] = np.column_stack(

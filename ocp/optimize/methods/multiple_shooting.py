@@ -41,7 +41,7 @@ class MultipleShooting:
         self._level_rows = stages.totals + np.arange(len(stages.levels)) * scenario.days
         firsts = range(0, scenario.days, segment_days)
         self._segments = [self._segment(index, firsts, scenario.days) for index in range(len(firsts))]
-        self.states = stages.trajectory(point)[list(firsts[1:])].ravel()
+        self.states, self.sizes = stages.guess(np.array(firsts[1:]))
 
         defects = np.arange(len(self.states))
         blocks = [tuple(np.meshgrid(s.outputs, s.columns, indexing="ij")) for s in self._segments]

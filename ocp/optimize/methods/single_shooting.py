@@ -18,7 +18,7 @@ class AdjointShooting:
 
     def __init__(self, problem: Problem, form: ExactForm, point: Point) -> None:
         self._problem, self._form, self._start, self._point = problem, form, point, point
-        self.states = np.empty(0)
+        self.states = self.sizes = np.empty(0)
         self._lines, self._prices = problem.overdraft_rows(point), form.weights[form.pool_rows]
         self._overdraft = problem.overdraft(point)
         self._curved = np.arange(form.pool_rows.start)

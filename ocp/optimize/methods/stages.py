@@ -74,7 +74,9 @@ class Stages:
         ]
         outputs = [*parts, response.rates, response.levels, response.pool]
         whole = equations.function("whole", names, outputs).expand()
-        sizes = np.abs(problem.at(point.decisions + 0.02).runs[0].states).max(axis=0)
+        # With a few more doses everywhere, every state that can be above 0 is.
+        nudged = np.abs(problem.at(point.decisions + 0.02).runs[0].states)
+        sizes = nudged.max(axis=0)
         self.dosed = np.flatnonzero(space.doses(np.ones(space.size)).reshape(response.days, -1).any(axis=0))
         x, u, context = (ca.SX.sym(name, whole.numel_in(i)) for i, name in enumerate(("x", "u", "context")))
         alive = ca.SX.zeros(x.numel())
@@ -91,6 +93,8 @@ class Stages:
             core = wider
         self.core, passive = np.flatnonzero(core), np.flatnonzero(~core & (sizes > 0))
         self.scale = sizes[self.core]
+        self._path = point.runs[0].states[:, self.core] / self.scale
+        self._sizes_so_far = np.maximum.accumulate(nudged[:, self.core] / self.scale)
         kept, folded = self.core.tolist(), passive.tolist()
         self._decay = _constant_jacobian(slopes[folded, :], x[folded, :])
         self._counted = _constant_jacobian(rates, x[folded, :]).toarray()
@@ -131,8 +135,11 @@ class Stages:
         space = self.problem.space
         return space.doses(decisions).reshape(len(self.share), -1)[:, self.dosed] / space.unit
 
-    def trajectory(self, point: Point) -> np.ndarray:
-        return point.runs[0].states[:, self.core] / self.scale
+    def guess(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states at these times, and their sizes. An outbreak's first cases matter as much as its peak."""
+        days = np.arange(len(self._path))
+        states = np.column_stack([np.interp(times, days, column) for column in self._path.T])
+        return states.ravel(), self._sizes_so_far[np.ceil(times - 1e-9).astype(int)].clip(1e-7).ravel()
 
     def constants(self, steps: Sequence[Step]) -> tuple[list[np.ndarray], np.ndarray]:
         """The constants of each step's stages, and the totals that the dropped states hold at the start.

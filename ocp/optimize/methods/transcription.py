@@ -12,6 +12,7 @@ class Transcription(Protocol):
     """Maps [decisions, states] to [the exact form's rows, defects], where defects must be 0."""
 
     states: np.ndarray  # a first guess
+    sizes: np.ndarray  # the unit in which IPOPT should see each state and its defect
     jacobian_entries: Entries
     hessian_entries: Entries | None  # one triangle; None asks for a quasi-Newton estimate
 
