@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import gc
 import os
 import sys
 import warnings
@@ -10,6 +11,7 @@ from ocp.errors import OcpError, OcpWarning
 def main() -> None:
     # The solver's own threads use the cores, and idle BLAS threads would only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     from ocp.cli.commands import app
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

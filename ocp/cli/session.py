@@ -2,6 +2,7 @@
 
 import re
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import typer
 
 from ocp.errors import InputError
 from ocp.inputs.toml_text import parse_value
-from ocp.output import folders
+from ocp.output import folders, second_core
 
 if TYPE_CHECKING:
     from ocp.output.output import Output
@@ -89,11 +90,11 @@ def run(
         folders.check_free(folders.unused_folder("run"), force=False)
     with progress() as say:
         result = compute(say)
-        say("Writing the results")
-        summary = result.summary
-        folder = result.save(
-            out or folders.unused_folder(f"{result.scenario.name}-{label or summary['strategy']}"), force
-        )
+    summary = result.summary
+    folder = out or folders.unused_folder(f"{result.scenario.name}-{label or summary['strategy']}")
+    if threading.active_count() == 1:
+        second_core.allow()
+    result.save(folder, force)
     show(result, as_json, folder)
     if status := _EXIT_STATUS.get(summary.get("stopped") or ""):
         raise typer.Exit(status)

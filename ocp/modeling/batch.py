@@ -22,12 +22,7 @@ class Batch:
         inputs = [ca.MX.sym("x", len(names) * scenario.strata.count), equations.doses, declared.context]
         read = equations.function("levels", names, [levels])
         after, sums, delivered = equations.day(names, rates, *inputs)
-        day = compiled(
-            "day",
-            inputs,
-            [after, sums, read(*inputs), read(after, *inputs[1:]), delivered],
-            scenario.strata.count,
-        )
+        day = compiled("day", inputs, [after, sums, read(*inputs), read(after, *inputs[1:]), delivered])
         horizon = day.mapaccum(scenario.days)
         arguments = horizon.mx_in()
         _, sums, before, later, delivered = horizon.call(arguments)

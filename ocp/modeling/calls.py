@@ -7,13 +7,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-# With fewer strata, scalar operations beat the overhead of vector ones.
-_EXPAND_UP_TO = 20
 
-
-def compiled(name: str, inputs: Sequence[Any], outputs: Sequence[Any], strata: int) -> ca.Function:
-    function = ca.Function(name, list(inputs), [ca.densify(ca.MX(output)) for output in outputs])
-    return function.expand(name, {"cse": True}) if strata <= _EXPAND_UP_TO else function
+def compiled(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> ca.Function:
+    """Kept as vector operations, which run as fast as scalar code for 9 strata and faster for more."""
+    return ca.Function(name, list(inputs), [ca.densify(ca.MX(output)) for output in outputs], {"cse": True})
 
 
 def stacked(parts: Sequence[Any]) -> ca.MX:

@@ -142,9 +142,7 @@ class Equations:
     def function(self, name: str, compartments: Sequence[str], outputs: Sequence[Any]) -> ca.Function:
         """A function of the listed compartments, the doses and the context."""
         state = stacked([self.declaration.states[compartment] for compartment in compartments])
-        return compiled(
-            name, [state, self.doses, self.declaration.context], outputs, self.scenario.strata.count
-        )
+        return compiled(name, [state, self.doses, self.declaration.context], outputs)
 
     def day(self, compartments: Sequence[str], rates: Any, state: Any, doses: Any, context: Any) -> list[Any]:
         """The next day's state, the day's integral of `rates`, and, if exact, the doses delivered."""

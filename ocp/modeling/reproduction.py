@@ -51,7 +51,7 @@ class Reproduction:
 
         def product(terms: dict[str, ca.MX]) -> ca.Function:
             return compiled(
-                "product", inputs, [ca.jtimes(stacked(list(terms.values())), infected, direction)], count
+                "product", inputs, [ca.jtimes(stacked(list(terms.values())), infected, direction)]
             )
 
         self._dense = infected.numel() <= _DENSE_UP_TO

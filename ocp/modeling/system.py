@@ -66,7 +66,7 @@ class System:
 
     def _function(self, outputs: Sequence[Any]) -> ca.Function:
         declared = self.declaration
-        return compiled("read", [declared.state, declared.context], outputs, self.scenario.strata.count)
+        return compiled("read", [declared.state, declared.context], outputs)
 
     def _daily_step(self, rates: Sequence[Any]) -> ca.Function:
         inputs = [
@@ -75,7 +75,7 @@ class System:
             self.declaration.context,
         ]
         outputs = self.equations.day(self.compartments, stacked(rates), *inputs)
-        return compiled("day", inputs, outputs, self.scenario.strata.count)
+        return compiled("day", inputs, outputs)
 
     @cached_property
     def nominal(self) -> Setting:

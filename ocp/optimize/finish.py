@@ -121,10 +121,14 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
 def sensitivity(problem: Problem, finished: Finished, point: Point) -> Sensitivity:
     """The gap is the share of the objective that the best exchange of doses would gain, to first order."""
     space, pool_prices, per_cent = problem.space, finished.screened.pool_prices, problem.scale / 100
-    step, cost, _ = linear_step(problem, Stepper(space), point, finished.slopes, pool_prices, None, caps=False)
+    step, cost, _ = linear_step(
+        problem, Stepper(space), point, finished.slopes, pool_prices, None, caps=False
+    )
     gain = float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
     alone = problem.smooth(point)[1] if problem.goal.caps else finished.slopes
     priced = finished.slopes + problem.overdraft_slopes(pool_prices)
-    gradient, switching = (per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced))
+    gradient, switching = (
+        per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced)
+    )
     prices = finished.limit_prices * per_cent / space.unit
     return Sensitivity(space, gradient, switching, prices, max(gain, 0.0) / max(problem.value(point), 1e-9))

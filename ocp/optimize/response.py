@@ -65,12 +65,12 @@ class Response:
         hazard = equations.function("hazard", self.compartments, [hazard]).call(
             [state, doses, context], True, False
         )
-        day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)], strata)
+        day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)])
         self._forward = Call(day.mapaccum(self.days))
         costate, seed = ca.MX.sym("costate", state.numel()), ca.MX.sym("seed", read.numel())
         gradient = ca.gradient(ca.dot(costate, after) + ca.dot(seed, read), ca.vertcat(state, doses))
         parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
-        back = compiled("back", [costate, state, doses, context, seed], parts, strata)
+        back = compiled("back", [costate, state, doses, context, seed], parts)
         self._backward = Call(back.mapaccum(self.days))
         self.passes = [0, 0]  # forward and backward, for the benchmarks
 

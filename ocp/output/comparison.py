@@ -131,9 +131,12 @@ class Comparison(Output):
         write_csv(self.percent_above_best.reset_index(), folder / "percent_above_best.csv", digits=5)
         if self.samples is not None:
             write_csv(self.samples, folder / "samples.csv")
+
+    def _rows(self) -> dict[str, Result]:
+        rows: dict[str, Result] = {}
         for name, result in self.results.items():
-            row = folder / safe_name(name)
-            while row.exists():
-                row = row.with_name(row.name + "_")
-            row.mkdir()
-            result._write(row)
+            name = safe_name(name)
+            while name.lower() in map(str.lower, rows):
+                name += "_"
+            rows[name] = result
+        return rows

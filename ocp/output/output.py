@@ -2,7 +2,8 @@
 
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import pandas
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenario import Scenario
-from ocp.output import folders, page
+from ocp.output import folders, page, second_core
 from ocp.version import __version__
 
 if TYPE_CHECKING:
@@ -38,6 +39,10 @@ class Output(ABC):
 
     @abstractmethod
     def _write_tables(self, folder: Path) -> None: ...
+
+    def _rows(self) -> "Mapping[str, Output]":
+        """Results that get a folder of their own inside this one's."""
+        return {}
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -65,13 +70,14 @@ class Output(ABC):
         return Path(folder)
 
     def _write(self, folder: Path) -> None:
-        from ocp.output.pictures.style import png
-
         scenario = self.scenario
-        self._write_tables(folder)
-        pictures = {name: png(draw()) for name, draw in self._pictures().items()}
-        for name, data in pictures.items():
-            (folder / f"{name}.png").write_bytes(data)
+        with second_core.meanwhile([partial(self._write_tables, folder)]):
+            from ocp.output.pictures.style import save_png
+
+            drawings = {folder / f"{name}.png": draw for name, draw in self._pictures().items()}
+            second_core.share([partial(save_png, draw, path) for path, draw in drawings.items()])
+        pictures = {path.stem: path.read_bytes() for path in drawings}
+        second_core.share([partial(row._write_inside, folder / name) for name, row in self._rows().items()])
         span = f"{page.day(scenario.start)} to {page.day(scenario.date_of(scenario.days - 1))}"
         texts = {
             "scenario.toml": scenario.to_toml(),
@@ -82,6 +88,10 @@ class Output(ABC):
         } | ({} if scenario.model.built_in else {f"{scenario.model.name}.py": scenario.model.source})
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8")
+
+    def _write_inside(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        self._write(folder)
 
     def __str__(self) -> str:
         return f"{self._title()}\n\n{page.as_text(self._sections())}"

@@ -1,9 +1,11 @@
 """Tables as CSV and xlsx, in which a user's text stays text."""
 
+import re
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ocp.errors import InputError
@@ -20,11 +22,25 @@ def _as_text(value: Any) -> Any:
     )
 
 
+def _field(value: Any) -> str:
+    if isinstance(value, pd.Timestamp):
+        return value.date().isoformat()
+    text = "" if pd.isna(value) else str(_as_text(value))
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]', text) else text
+
+
 def write_csv(table: pd.DataFrame, path: Path, digits: int = 10) -> None:
-    safe = table.rename(columns=_as_text)
-    for title in safe.select_dtypes(exclude=["number", "datetime", "bool"]):
-        safe[title] = safe[title].map({value: _as_text(value) for value in safe[title].unique()})
-    text = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None)
+    """One format for the whole row, which is several times faster than pandas. 0 digits keeps them all."""
+    number, forms, columns = f"%.{digits}g" if digits else "%r", [], []
+    for _, column in table.items():
+        numeric = column.dtype.kind in "if" and column.notna().all()
+        forms.append("%s" if not numeric else "%d" if column.dtype.kind == "i" else number)
+        if not numeric:
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+            column = np.array([_field(value) for value in values], dtype=object)[codes]
+        columns.append(column.tolist())
+    form = ",".join(forms)
+    text = "\n".join([",".join(map(_field, table.columns)), *(form % row for row in zip(*columns)), ""])
     # Excel reads UTF-8 only with a byte-order mark.
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 

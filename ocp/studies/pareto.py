@@ -56,13 +56,13 @@ def undominated(rollouts: Sequence[Rollout], outcomes: Sequence[str]) -> list[Ro
 
 
 def _even_goals(outline: Sequence[Rollout], outcomes: tuple[str, str], count: int) -> list[Goal]:
-    """Goals that cut the outline into equal arcs. Each caps the outcome that changes faster there."""
+    """Goals that cut the outline into equal arcs. Each caps the outcome that changes by the larger share there."""
     values = values_of(outline, outcomes)
     steps = np.abs(np.diff(_scaled(values), axis=0))
     arc = np.append(0, np.hypot(*steps.T).cumsum())
-    goals = []
+    relative, goals = np.abs(np.diff(values, axis=0)) / values[1:].clip(1e-300), []
     for length in np.linspace(0, arc[-1], count + 2)[1:-1]:
-        capped = int(steps[np.searchsorted(arc, length) - 1].argmax())
+        capped = int(relative[np.searchsorted(arc, length) - 1].argmax())
         goals.append(
             Goal(
                 {outcomes[1 - capped]: 1.0},

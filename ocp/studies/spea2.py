@@ -131,7 +131,9 @@ def spea2_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int, gen
         watch.say(f"SPEA2: generation {generation} of {generations}")
         if generation >= generations or watch.reason:
             break
-    points = undominated([export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes)
+    points = undominated(
+        [export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes
+    )
     kept = [points[index] for index in np.unique(np.linspace(0, len(points) - 1, count).round().astype(int))]
     return TradeOff(
         optimizer.campaign, outcomes, kept, random_outcomes(optimizer, outcomes), "spea2", False, watch.reason

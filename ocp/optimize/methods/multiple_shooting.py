@@ -175,15 +175,14 @@ class MultipleShooting:
 
     def _curvature(self, segment: _Segment, weights: np.ndarray) -> np.ndarray:
         block = np.zeros((len(segment.columns),) * 2)
-        hessians = {stage: np.zeros((self._width,) * 2) for stage in (self._stages.flow, self._stages.pulse)}
         for (number, i, weight), inputs in zip(
             self._adjoint(segment, weights)[1], segment.sensitivities[::-1]
         ):
             stage, used = self._stages.of(self._steps[number]), inputs.shape[1]
             values = stage.hessian(self._inputs[number][i], self._constants[number][i], weight)[0][0]
-            hessians[stage][stage.hessian_entries] = values
-            block[:used, :used] += inputs.T @ (hessians[stage] @ inputs)
-        return block
+            rows, half = stage.half_hessian(values)
+            block[:used, :used] += inputs[rows].T @ (half @ inputs)
+        return block + block.T
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         self.jacobian(variables)

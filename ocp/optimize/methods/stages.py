@@ -6,6 +6,7 @@ hospital chains, are dropped too: each total counts their inflows at what they w
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -44,11 +45,37 @@ class Stage:
             for matrix in (jacobian, hessian)
         )
 
+        self._half = _half_of_symmetric(*self.hessian_entries, variables.numel())
+
         def call(output: ca.SX, *more: ca.SX) -> Call:
             column = ca.vertcat(ca.SX(0, 1), *output.nonzeros())
             return Call(ca.Function("stage", [variables, constants, *more], [column], {"cse": True}))
 
         self.value, self.jacobian, self.hessian = call(values), call(jacobian), call(hessian, weights)
+
+    def half_hessian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some rows, and a matrix U with just those, such that the Hessian is U plus its transpose."""
+        cover, kept, rows, columns, factors, size = self._half
+        half = np.zeros((len(cover), size))
+        half[rows, columns] = values[kept] * factors
+        return cover, half
+
+
+def _half_of_symmetric(rows: np.ndarray, columns: np.ndarray, size: int) -> tuple[Any, ...]:
+    """Infection terms pair the susceptible with the infectious, so few rows cover every entry."""
+    chosen = np.zeros(size, dtype=bool)
+    chosen[rows[rows == columns]] = True
+    while (left := ~chosen[rows] & ~chosen[columns]).any():
+        chosen[np.bincount(rows[left]).argmax()] = True
+    kept, cover = chosen[rows], np.flatnonzero(chosen)
+    return (
+        cover,
+        kept,
+        np.searchsorted(cover, rows[kept]),
+        columns[kept],
+        np.where(chosen[columns[kept]], 0.5, 1),
+        size,
+    )
 
 
 def _dependence(outputs: ca.SX, inputs: ca.SX) -> sparse.csr_array:

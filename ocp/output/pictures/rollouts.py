@@ -220,7 +220,7 @@ def bands(
     names, label = list(curves), campaign.system.labels[outcome]
     figure, axes = style.panels(2, height=2.6, below=0.55)
     total = outcome in campaign.system.declaration.totals
-    prevented = "none" in names and values["none"].min() > 0
+    prevented = "none" in names and bool(values["none"].min() > 0)
     shown = [name for name in names if not prevented or name != "none"]
     handles = []
     for name, line in zip(names, style.strategy_lines(names)):

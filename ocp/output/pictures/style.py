@@ -1,8 +1,8 @@
 """Colours, axes and legends that every picture shares."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -125,7 +125,5 @@ def legend_height(count: int) -> float:
     return 0.5 + 0.22 * -(-count // 4)
 
 
-def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-    return buffer.getvalue()
+def save_png(draw: Callable[[], Figure], path: Path) -> None:
+    draw().savefig(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
