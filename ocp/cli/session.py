@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -88,8 +89,20 @@ def run(
         folders.check_free(out, force)
     else:
         folders.check_free(folders.unused_folder("run"), force=False)
+    drawing = threading.Thread(target=import_module, args=["ocp.output.pictures.style"], daemon=True)
     with progress() as say:
-        result = compute(say)
+
+        def say_and_prepare(message: str) -> None:
+            # Matplotlib loads while IPOPT works, which leaves the interpreter idle.
+            if drawing.ident is None and "IPOPT" in message:
+                drawing.start()
+            say(message)
+
+        try:
+            result = compute(say_and_prepare)
+        finally:
+            if drawing.is_alive():
+                drawing.join()
     summary = result.summary
     folder = out or folders.unused_folder(f"{result.scenario.name}-{label or summary['strategy']}")
     if threading.active_count() == 1:

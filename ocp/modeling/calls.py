@@ -29,6 +29,14 @@ class Call:
             for i in range(function.n_out())
         ]
         self._local = threading.local()
+        self._mapped: dict[int, Call] = {}
+
+    def each(self, *arguments: np.ndarray) -> np.ndarray:
+        """The first output for each row of the arguments."""
+        count = len(arguments[0])
+        if count not in self._mapped:
+            self._mapped[count] = Call(self.function.map(count))
+        return self._mapped[count](*arguments)[0]
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
         if not hasattr(self._local, "buffer"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ocp.optimize.ipopt import CONVERGED, solve_nlp
-from ocp.optimize.linear import Stepper
+from ocp.optimize.linear import Step, Stepper
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.options import Method
 from ocp.optimize.problem import Point, Problem
@@ -20,7 +20,10 @@ _TOLERANCE = 1e-4  # on the largest error in the optimality conditions
 _COMPLEMENTARITY = 3e-3  # summed over all variables
 _NEAR = 3.0  # rows with more room than this are left out until they break
 _OVERDRAFT = 2e-3  # of a day's supply
-_ROUNDS = 6
+_ALL_OPEN_UP_TO = 2000  # decisions
+_SPARE = 1
+_MISSED = 1e-2  # a first-order gain that calls for opening more of them
+_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,9 @@ def unfinished(problem: Problem, screened: Screened) -> Finished:
     return Finished(screened, slopes, slackness, np.zeros(len(problem.space.lower)))
 
 
-def _options(problem: Problem, method: Method) -> dict[str, object]:
+def _options(method: Method, variables: int) -> dict[str, object]:
     """A warm start: the barrier begins where it is to end, and the iterate stays near its bounds."""
-    exact = method.exact
-    barrier = min(_COMPLEMENTARITY / problem.space.columns, 1e-5)
+    exact, barrier = method.exact, min(_COMPLEMENTARITY / variables, 1e-5)
     push = 1e-3 if exact else min(10 * barrier, 1e-5)
     return {
         "tol": _TOLERANCE,
@@ -71,9 +73,29 @@ def _options(problem: Problem, method: Method) -> dict[str, object]:
     }
 
 
+def _best_exchange(problem: Problem, finished: Finished, point: Point) -> tuple[Step | None, float]:
+    """The LP's answer for the Lagrangian's gradient, and what it would gain to first order."""
+    prices = finished.screened.pool_prices
+    step, cost, _ = linear_step(
+        problem, Stepper(problem.space), point, finished.slopes, prices, None, caps=False
+    )
+    return step, float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
+
+
+def _promising(point: Point, step: Step) -> np.ndarray:
+    """The decisions in use, and as many again of those that come nearest to being worth it."""
+    used = (point.decisions > 1e-9) | (step.decisions > 1e-9)
+    costs = np.where(used, np.inf, step.reduced_costs[: len(used)])
+    used[np.argsort(costs, kind="stable")[: int(_SPARE * used.sum())]] = True
+    return used
+
+
 def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
-    space, iterations, watched = problem.space, 0, None
+    """Rows that are far from binding, and decisions far from paying, are left out until they matter."""
+    space, iterations = problem.space, 0
     result, seconds = unfinished(problem, start), defaultdict[str, float](float)
+    watched: np.ndarray | bool = False
+    opened = np.full(space.size, space.size <= _ALL_OPEN_UP_TO)
 
     def each_iteration(_: np.ndarray) -> bool:
         nonlocal iterations
@@ -82,26 +104,27 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         return watch.reason is not None
 
     for _ in range(_ROUNDS):
-        began, point = time.perf_counter(), result.screened.point
-        whole = problem.exact_form(point, result.screened.cap_prices, result.screened.pool_prices)
-        near = whole.upper - whole.values(point, whole.guess) < _NEAR
-        watched = near if watched is None else near | watched
+        began, screened = time.perf_counter(), result.screened
+        point = screened.point
+        whole = problem.exact_form(point, screened.cap_prices, screened.pool_prices)
+        watched = (whole.upper - whole.values(point, whole.guess) < _NEAR) | watched
         watched[0] = watched[whole.pool_rows] = True
         form = whole.only(watched)
         prices = linear_step(
-            problem, Stepper(space), point, problem.smooth(point)[1], result.screened.pool_prices, None
+            problem, Stepper(space), point, problem.smooth(point)[1], screened.pool_prices, None
         )[0]
         if prices is None or watch.reason:
-            break
-        nlp = Nlp(space, form, method.transcribe(form, point), point.decisions, prices)
+            return replace(result, status="not run")
+        opened |= _promising(point, prices)
+        nlp = Nlp(space, form, method.transcribe(form, point, opened), point.decisions, prices, opened)
         seconds["building"] += time.perf_counter() - began
-        answer = solve_nlp(nlp, _options(problem, method), each_iteration)
+        answer = solve_nlp(nlp, _options(method, space.columns - int((~opened).sum())), each_iteration)
         for phase, spent in answer.seconds.items():
             seconds[phase] += spent
-        point = problem.at(answer.variables[: space.size].clip(0))
+        decisions, extras = nlp.decisions_and_extras(answer.variables)
+        point = problem.at(decisions)
         weights = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
         own = slice(0, form.pool_rows.start)
-        extras = answer.variables[len(answer.variables) - len(form.guess) :]
         result = Finished(
             replace(start, point=point, pool_prices=weights[form.pool_rows]),
             (weights[own] @ form.on_outputs[own]).reshape(point.outputs.shape),
@@ -111,20 +134,21 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
             result.iterations + answer.iterations,
             seconds,
         )
+        if not result.converged:
+            return result
         broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
         overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
-        if not result.converged or not (broken or overdrawn):
+        step, gain = (None, 0.0) if opened.all() else _best_exchange(problem, result, point)
+        missed = step is not None and gain > _MISSED and (step.decisions[~opened] > 1e-9).any()
+        if not (broken or overdrawn or missed):
             return result
-    return replace(result, status=result.status if watch.reason else "Rows_Still_Broken")
+    return replace(result, status="Working_Set_Unsettled")
 
 
 def sensitivity(problem: Problem, finished: Finished, point: Point) -> Sensitivity:
     """The gap is the share of the objective that the best exchange of doses would gain, to first order."""
     space, pool_prices, per_cent = problem.space, finished.screened.pool_prices, problem.scale / 100
-    step, cost, _ = linear_step(
-        problem, Stepper(space), point, finished.slopes, pool_prices, None, caps=False
-    )
-    gain = float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
+    gain = _best_exchange(problem, finished, point)[1]
     alone = problem.smooth(point)[1] if problem.goal.caps else finished.slopes
     priced = finished.slopes + problem.overdraft_slopes(pool_prices)
     gradient, switching = (

@@ -120,6 +120,7 @@ def solve_nlp(nlp: Nlp, options: dict[str, Any], each_iteration: Callable[[np.nd
     found = solver(
         x0=nlp.guess,
         lbx=nlp.least,
+        ubx=nlp.most,
         lbg=nlp.lower,
         ubg=nlp.upper,
         lam_g0=nlp.multipliers,

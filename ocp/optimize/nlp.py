@@ -15,7 +15,13 @@ class Nlp:
     """Variables: decisions, states, slacks, extras. Values: the objective, rows, defects, limits."""
 
     def __init__(
-        self, space: DoseSpace, form: ExactForm, method: Transcription, decisions: np.ndarray, prices: Step
+        self,
+        space: DoseSpace,
+        form: ExactForm,
+        method: Transcription,
+        decisions: np.ndarray,
+        prices: Step,
+        opened: np.ndarray,
     ) -> None:
         self._method, rows, states = method, len(form.upper), len(method.states)
         self._own, self._own_rows = space.size + states, rows + states
@@ -29,6 +35,8 @@ class Nlp:
                 form.least,
             ]
         )
+        self.most = np.append(np.where(opened, np.inf, 0), np.full(len(self.guess) - space.size, np.inf))
+        self._decisions, self._extras = space.size, len(form.guess)
         self.lower = np.concatenate([np.full(rows - 1, -np.inf), np.zeros(states), space.lower])
         self.upper = np.concatenate([form.upper[1:], np.zeros(states), space.upper])
         extras, limits = sparse.coo_array(form.on_extras), sparse.coo_array(space.matrix)
@@ -47,6 +55,9 @@ class Nlp:
         self.hessian_entries = method.hessian_entries
 
         self._per_variable, self._per_value = np.ones(shape[1]), np.ones(shape[0])
+        if method.hessian_entries is None:  # a small group's doses bend the objective more
+            people = space.people().clip(1e-6)
+            self._per_variable[: space.size] = np.sqrt(people / people.mean())
         self._per_variable[space.size : self._own] = method.sizes
         self._per_value[rows : self._own_rows] = 1 / method.sizes
         self._per_slope = self._per_value[row] * self._per_variable[column]
@@ -56,15 +67,20 @@ class Nlp:
         self.guess /= self._per_variable
         self.multipliers = np.concatenate([form.weights[1:], costates, prices.limit_prices])
         reduced = prices.reduced_costs.clip(0)
-        self.reduced_costs = np.concatenate(
+        self.reduced_costs = self._per_variable * np.concatenate(
             [reduced[: space.size], np.zeros(states), reduced[space.size :], 0 * form.guess]
         )
+
+    def decisions_and_extras(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._own_variables(variables)[: self._decisions].clip(0), variables[
+            len(variables) - self._extras :
+        ]
 
     def _own_variables(self, variables: np.ndarray) -> np.ndarray:
         return (variables * self._per_variable)[: self._own]
 
     def values(self, variables: np.ndarray) -> np.ndarray:
-        values = self._linear @ variables
+        values = self._linear @ (variables * self._per_variable)
         values[: self._own_rows] += self._method.values(self._own_variables(variables))
         return values * self._per_value
 

@@ -262,7 +262,8 @@ class _Solve:
             if finished.converged or self._watch.reason:
                 break
         best, notes = self._best(result, finished.converged), []
-        optimal = finished.converged and best.value <= result.value * (1 + _SAME)
+        agrees = best in self._rivals or best.value >= result.value * (1 - _SAME)
+        optimal = finished.converged and agrees and best.value <= result.value * (1 + _SAME)
         if best.value < result.value * (1 - _SAME):
             notes.append(f"The schedule is that of '{best.rollout.name}', which is better than IPOPT's.")
             if best in self._baselines:

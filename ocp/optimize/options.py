@@ -102,7 +102,7 @@ class Method:
             + 120 * self._days / self._segment_days * (self._states + columns) ** 2
         )
 
-    def transcribe(self, form: ExactForm, point: Point) -> Transcription:
+    def transcribe(self, form: ExactForm, point: Point, opened: np.ndarray) -> Transcription:
         from ocp.optimize.methods.stages import Stages
 
         if not self.exact:
@@ -112,7 +112,7 @@ class Method:
         if self.name == "collocation":
             from ocp.optimize.methods.collocation import Collocation
 
-            return Collocation(Stages(self._problem, point), form, point, self._degree, _ELEMENT_DAYS)
+            return Collocation(Stages(self._problem, point, opened), form, point, self._degree, _ELEMENT_DAYS)
         from ocp.optimize.methods.multiple_shooting import MultipleShooting
 
-        return MultipleShooting(Stages(self._problem, point), form, point, self._segment_days)
+        return MultipleShooting(Stages(self._problem, point, opened), form, point, self._segment_days)

@@ -55,7 +55,7 @@ def screen(
     """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
     if not isinstance(start, Screened):
         prices = np.zeros(len(problem.goal.caps)), np.zeros(len(problem.pools))
-        start = Screened(problem.at(start), *prices, np.full(len(start), 0.5), 0, False)
+        start = Screened(problem.at(start), *prices, problem.space.people().clip(1e-4, 1) / 2, 0, False)
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
     stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), []
     cap_weights, converged = cap_prices, False

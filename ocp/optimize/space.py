@@ -60,6 +60,14 @@ class DoseSpace:
             )
         return np.where(np.arange(len(profile)) >= limits.first_day, profile, 0)
 
+    def people(self) -> np.ndarray:
+        """For each decision: the size of its group, in periods' worth of supply."""
+        periods, groups = np.divmod(self.index, self.width)
+        return (
+            self.limits.scenario.dose_groups.population[groups % self.shape[2]]
+            / self._days.sum(axis=0)[periods]
+        )
+
     def doses(self, decisions: np.ndarray) -> np.ndarray:
         table = np.zeros(len(self.free))
         table[self.index] = decisions[: self.size]

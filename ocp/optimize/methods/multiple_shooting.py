@@ -3,8 +3,6 @@
 With one segment this is single shooting.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ocp.modeling.integrators import INTEGRATORS
@@ -12,16 +10,118 @@ from ocp.optimize.methods.stages import Stages, Step
 from ocp.optimize.methods.transcription import Entries, Mixer, joined
 from ocp.optimize.problem import ExactForm, Point, in_parallel
 
+_STAGES_AT_ONCE = 14  # in one product; more would multiply the zero columns of later decisions
 
-@dataclass
+
 class _Segment:
-    days: range
-    steps: list[int]
-    node: slice | None  # its first state among the variables
-    columns: np.ndarray  # the variables that it depends on: that state, then decisions
-    outputs: np.ndarray  # the rows of its Jacobian: totals, levels, and pools or defects
-    sensitivities: list[np.ndarray] = field(default_factory=list)  # of each stage's inputs
-    slopes: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # by step and stage
+    """Some days' steps. Its outputs are the totals, each day's levels, and `end` times its last state."""
+
+    def __init__(
+        self,
+        stages: Stages,
+        steps: list[Step],
+        constants: list[np.ndarray],
+        node: np.ndarray,
+        end: np.ndarray,
+    ) -> None:
+        self._stages, self._steps, self._end, self.node = stages, steps, end, node
+        self._constants, n = np.vstack(constants), stages.states
+        self._firsts = np.cumsum([0, *(len(step.tableau.b) for step in steps)])
+        self._ends_day = [a.day != b.day for a, b in zip(steps, steps[1:])] + [True]
+        self._days = np.repeat([step.day for step in steps], np.diff(self._firsts))
+        pulses = np.repeat([step.pulse for step in steps], np.diff(self._firsts))
+        kinds = ((stages.flow, ~pulses), (stages.pulse, pulses))
+        self._kinds = [(stage, np.flatnonzero(chosen)) for stage, chosen in kinds if chosen.any()]
+
+        behind = stages.decision[self._days]
+        decisions = np.setdiff1d(behind, [-1])
+        self.columns = np.append(node, decisions)  # the variables that it depends on
+        self._inputs = np.zeros((len(self._days), n + len(stages.dosed)))
+        self._slopes: dict[int, np.ndarray] = {}
+        # The derivative of each stage's inputs in those variables; only the first `_used` can be non-zero.
+        self._sensitivities = np.zeros((*self._inputs.shape, len(self.columns)))
+        stage, dose = np.nonzero(behind >= 0)
+        column = len(node) + np.searchsorted(decisions, behind[stage, dose])
+        self._sensitivities[stage, n + dose, column] = stages.share[self._days[stage]]
+        self._used = len(node) + np.searchsorted(
+            decisions, np.maximum.accumulate(behind.max(axis=1)), "right"
+        )
+
+    def values(self, variables: np.ndarray, doses: np.ndarray) -> np.ndarray:
+        stages, n, levels = self._stages, self._stages.states, []
+        state = np.append(
+            variables[self.node] if len(self.node) else stages.first_state, np.zeros(stages.totals)
+        )
+        self._inputs[:, n:] = doses[self._days]
+        for step, first, ends_day in zip(self._steps, self._firsts, self._ends_day):
+            slopes = np.zeros((len(step.tableau.b), len(state)))
+            for i, row in enumerate(step.tableau.a):
+                self._inputs[first + i, :n] = (
+                    state[:n] + step.length * row @ slopes[:, :n] if i else state[:n]
+                )
+                slopes[i] = stages.of(step).value(self._inputs[first + i], self._constants[first + i])[0]
+            state = state + step.length * step.tableau.b @ slopes
+            levels += [stages.levels @ state[:n]] * ends_day
+        return np.concatenate([state[n:], *levels, self._end @ state[:n]])
+
+    def jacobian(self) -> np.ndarray:
+        stages, n, levels = self._stages, self._stages.states, []
+        state = np.zeros((n + stages.totals, len(self.columns)))
+        state[: len(self.node), : len(self.node)] = np.eye(len(self.node))
+        dense = {}
+        for stage, chosen in self._kinds:
+            self._slopes |= zip(chosen, stage.jacobian.each(self._inputs[chosen], self._constants[chosen]))
+            dense[stage] = np.zeros((len(state), self._inputs.shape[1]))
+        for step, first, ends_day in zip(self._steps, self._firsts, self._ends_day):
+            stage, used = stages.of(step), self._used[first]
+            slopes: list[np.ndarray] = []
+            for i, row in enumerate(step.tableau.a):
+                inputs = self._sensitivities[first + i, :, :used]
+                inputs[:n] = state[:n, :used]
+                for a, slope in zip(row, slopes):
+                    inputs[:n] += step.length * a * slope[:n] if a else 0
+                dense[stage].put(stage.jacobian_places, self._slopes[first + i])
+                slopes.append(dense[stage] @ inputs)
+            for weight, slope in zip(step.length * step.tableau.b, slopes):
+                state[:, :used] += slope if weight == 1 else weight * slope
+            levels += [stages.levels @ state[:n]] * (ends_day and len(stages.levels) > 0)
+        return np.vstack([state[n:], *levels, self._end @ state[:n]])
+
+    def adjoint(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For weights on the outputs: the costate at the start, and the weights on each stage's values."""
+        stages, n = self._stages, self._stages.states
+        on_totals, on_levels, on_end = np.split(weights, [stages.totals, len(weights) - len(self._end)])
+        pushes = list(on_levels.reshape(sum(self._ends_day), len(stages.levels)) @ stages.levels)
+        costate, on_stages = (
+            np.append(on_end @ self._end, on_totals),
+            np.zeros((len(self._days), n + stages.totals)),
+        )
+        for step, first, ends_day in reversed(list(zip(self._steps, self._firsts, self._ends_day))):
+            costate[:n] += pushes.pop() if ends_day else 0
+            rows, columns = stages.of(step).jacobian_entries
+            pulls = np.zeros((len(step.tableau.b), len(costate)))
+            for i in reversed(range(len(pulls))):
+                on_stages[first + i] = step.length * (
+                    step.tableau.b[i] * costate + step.tableau.a[:, i] @ pulls
+                )
+                pulls[i, :n] = np.bincount(columns, on_stages[first + i][rows] * self._slopes[first + i], n)[
+                    :n
+                ]
+            costate = costate + pulls.sum(axis=0)
+        return costate[:n], on_stages
+
+    def hessian(self, weights: np.ndarray) -> np.ndarray:
+        block, on_stages = np.zeros((len(self.columns),) * 2), self.adjoint(weights)[1]
+        for stage, chosen in self._kinds:
+            values = stage.hessian.each(self._inputs[chosen], self._constants[chosen], on_stages[chosen])
+            for first in range(0, len(chosen), _STAGES_AT_ONCE):
+                part = slice(first, first + _STAGES_AT_ONCE)
+                used = self._used[chosen[part][-1]]
+                # Single precision is twice as fast, and Newton's method needs no more of its Hessian.
+                inputs = self._sensitivities[chosen[part], :, :used].astype(np.float32)
+                rows, halves = stage.half_hessians(values[part])
+                block[:used, :used] += np.tensordot(inputs[:, rows], halves @ inputs, ((0, 1), (0, 1)))
+        return (block + block.T)[np.triu_indices(len(block))]
 
 
 class MultipleShooting:
@@ -31,162 +131,76 @@ class MultipleShooting:
         self._decisions, self._outputs = len(point.decisions), response.size
         tableau, count = INTEGRATORS[scenario["integrator"]], scenario["steps_per_day"]
         dosed = stages.doses(np.ones(self._decisions)).any(axis=1)
-        self._steps: list[Step] = []
+        steps: list[Step] = []
         for day in range(scenario.days):
-            self._steps += [Step.of_pulse(day)] * int(scenario.pulsed and dosed[day]) + [
+            steps += [Step.of_pulse(day)] * int(scenario.pulsed and dosed[day]) + [
                 Step(day, tableau, 1 / count)
             ] * count
-        self._constants, self._held = stages.constants(self._steps)
-        self._ends_day = [a.day != b.day for a, b in zip(self._steps, self._steps[1:])] + [True]
-        self._level_rows = stages.totals + np.arange(len(stages.levels)) * scenario.days
-        firsts = range(0, scenario.days, segment_days)
-        self._segments = [self._segment(index, firsts, scenario.days) for index in range(len(firsts))]
-        self.states, self.sizes = stages.guess(np.array(firsts[1:]))
+        constants, self._held = stages.constants(steps)
+        firsts = np.arange(0, scenario.days, segment_days)
+        self.states, self.sizes = stages.guess(firsts[1:])
 
         defects = np.arange(len(self.states))
-        blocks = [tuple(np.meshgrid(s.outputs, s.columns, indexing="ij")) for s in self._segments]
-        entries = joined([*blocks, (self._outputs + defects, self._decisions + defects)])  # type: ignore[list-item]
+        nodes = [defects[:0], *(self._decisions + defects.reshape(-1, n))]
+        ends = [*(self._outputs + defects.reshape(-1, n)), np.arange(response.first_pool, self._outputs)]
+        self._segments, self._rows = [], []
+        for first, node, end in zip(firsts, nodes, ends):
+            own = slice(*np.searchsorted([step.day for step in steps], [first, first + segment_days]))
+            self._segments.append(
+                _Segment(
+                    stages, steps[own], constants[own], node, stages.pools if end is ends[-1] else np.eye(n)
+                )
+            )
+            days = np.arange(first, min(first + segment_days, scenario.days))
+            levels = stages.totals + days[:, None] + np.arange(len(stages.levels)) * scenario.days
+            self._rows.append(np.concatenate([np.arange(stages.totals), levels.ravel(), end]))
+
+        blocks = [
+            np.broadcast_arrays(rows[:, None], s.columns) for rows, s in zip(self._rows, self._segments)
+        ]
+        entries = joined(
+            [
+                *((rows, columns) for rows, columns in blocks),
+                (self._outputs + defects, self._decisions + defects),
+            ]
+        )
         self._mixer = Mixer(form.on_outputs, len(defects), entries)
         self.jacobian_entries = self._mixer.entries
-        self._triangles = [np.triu_indices(len(segment.columns)) for segment in self._segments]
-        self.hessian_entries: Entries | None = joined(
-            [(s.columns[i], s.columns[j]) for s, (i, j) in zip(self._segments, self._triangles)]
-        )
+        triangles = (s.columns[np.array(np.triu_indices(len(s.columns)))] for s in self._segments)
+        self.hessian_entries: Entries | None = joined([(rows, columns) for rows, columns in triangles])
         self._evaluated = self._differentiated = np.empty(0)
-        self._inputs: list[list[np.ndarray]] = []
-        self._width = n + len(stages.dosed)
-
-    def _segment(self, index: int, firsts: range, horizon: int) -> _Segment:
-        stages, n = self._stages, self._stages.states
-        days = range(firsts[index], min(firsts[index] + firsts.step, horizon))
-        node = slice(self._decisions + (index - 1) * n, self._decisions + index * n) if index else None
-        decisions = np.setdiff1d(stages.decision[days.start : days.stop], [-1])
-        end = np.arange(stages.problem.response.first_pool, self._outputs)
-        if days.stop < horizon:
-            end = self._outputs + index * n + np.arange(n)
-        return _Segment(
-            days,
-            [number for number, step in enumerate(self._steps) if step.day in days],
-            node,
-            np.append(np.arange(node.start, node.stop) if node else [], decisions).astype(int),
-            np.concatenate([np.arange(stages.totals), *(self._level_rows + day for day in days), end]),
-        )
 
     def values(self, variables: np.ndarray) -> np.ndarray:
         if not np.array_equal(variables, self._evaluated):
-            self._values, self._evaluated = self._integrate(variables), variables.copy()
-        return self._values
-
-    def _integrate(self, variables: np.ndarray) -> np.ndarray:
-        stages, n = self._stages, self._stages.states
-        doses, self._inputs = stages.doses(variables), []
-        values = np.append(np.zeros(self._outputs), -variables[self._decisions :])
-        values[: stages.totals] = self._held
-        for segment in self._segments:
-            state = np.append(
-                variables[segment.node] if segment.node else stages.first_state, np.zeros(stages.totals)
+            doses, values = (
+                self._stages.doses(variables),
+                np.append(np.zeros(self._outputs), -variables[self._decisions :]),
             )
-            levels = []
-            for number in segment.steps:
-                step, inputs = self._steps[number], []
-                slopes = np.zeros((len(step.tableau.b), len(state)))
-                for i, constants in enumerate(self._constants[number]):
-                    point = state[:n] + step.length * step.tableau.a[i] @ slopes[:, :n] if i else state[:n]
-                    inputs.append(np.concatenate([point, doses[step.day]]))
-                    slopes[i] = stages.of(step).value(inputs[-1], constants)[0]
-                state = state + step.length * step.tableau.b @ slopes
-                self._inputs.append(inputs)
-                levels += [stages.levels @ state[:n]] * self._ends_day[number]
-            values[segment.outputs] += np.concatenate([state[n:], *levels, self._end(segment, state[:n])])
-        return self._mixer.matrix @ values
-
-    def _end(self, segment: _Segment, state: np.ndarray) -> np.ndarray:
-        return self._stages.pools @ state if segment is self._segments[-1] else state
+            values[: self._stages.totals] = self._held
+            for rows, segment in zip(self._rows, self._segments):
+                values[rows] += segment.values(variables, doses)
+            self._values, self._evaluated = self._mixer.matrix @ values, variables.copy()
+        return self._values
 
     def jacobian(self, variables: np.ndarray) -> np.ndarray:
         if not np.array_equal(variables, self._differentiated):
             self.values(variables)
-            blocks = [block.ravel() for block in in_parallel(self._chain, self._segments)]
+            blocks = [block.ravel() for block in in_parallel(_Segment.jacobian, self._segments)]
             self._jacobian = self._mixer.jacobian(np.concatenate([*blocks, -np.ones(len(self.states))]))
             self._differentiated = variables.copy()
         return self._jacobian
 
-    def _chain(self, segment: _Segment) -> np.ndarray:
-        """Carries the derivative of the state through the segment. Later decisions' columns are still 0."""
-        stages, n = self._stages, self._stages.states
-        offset = used = n if segment.node else 0
-        state = np.zeros((n + stages.totals, len(segment.columns)))
-        state[:offset, :offset] = np.eye(offset)
-        levels, segment.sensitivities = [], []
-        jacobians = {stage: np.zeros((len(state), self._width)) for stage in (stages.flow, stages.pulse)}
-        for number in segment.steps:
-            step = self._steps[number]
-            stage = stages.of(step)
-            rows = np.flatnonzero(stages.decision[step.day] >= 0)
-            columns = offset + np.searchsorted(segment.columns[offset:], stages.decision[step.day, rows])
-            used = max(used, columns.max(initial=-1) + 1)
-            slopes: list[np.ndarray] = []
-            for i, row in enumerate(step.tableau.a):
-                inputs = np.zeros((self._width, used))
-                inputs[:n] = state[:n, :used]
-                inputs[n + rows, columns] = stages.share[step.day]
-                for j in np.flatnonzero(row):
-                    inputs[:n] += step.length * row[j] * slopes[j][:n]
-                segment.slopes[number, i] = stage.jacobian(
-                    self._inputs[number][i], self._constants[number][i]
-                )[0][0]
-                jacobians[stage][stage.jacobian_entries] = segment.slopes[number, i]
-                slopes.append(jacobians[stage] @ inputs)
-                segment.sensitivities.append(inputs)
-            for weight, slope in zip(step.length * step.tableau.b, slopes):
-                state[:, :used] += slope if weight == 1 else weight * slope
-            levels += [stages.levels @ state[:n]] * self._ends_day[number]
-        return np.vstack([state[n:], *levels, self._end(segment, state[:n])])
-
-    def _adjoint(
-        self, segment: _Segment, weights: np.ndarray
-    ) -> tuple[np.ndarray, list[tuple[int, int, np.ndarray]]]:
-        """The costate at the segment's start, and the weights on each stage's values, last stage first."""
-        stages, n = self._stages, self._stages.states
-        end = weights[segment.outputs[stages.totals + len(stages.levels) * len(segment.days) :]]
-        costate = np.append(
-            end @ stages.pools if segment is self._segments[-1] else end, weights[: stages.totals]
-        )
-        found = []
-        for number in reversed(segment.steps):
-            step = self._steps[number]
-            if self._ends_day[number]:
-                costate[:n] += weights[self._level_rows + step.day] @ stages.levels
-            pulls = np.zeros((len(step.tableau.b), len(costate)))
-            for i in reversed(range(len(pulls))):
-                weight = step.length * (step.tableau.b[i] * costate + step.tableau.a[:, i] @ pulls)
-                rows, columns = stages.of(step).jacobian_entries
-                pulls[i, :n] = np.bincount(columns, weight[rows] * segment.slopes[number, i], n)[:n]
-                found.append((number, i, weight))
-            costate = costate + pulls.sum(axis=0)
-        return costate[:n], found
-
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         self.jacobian(variables)
         self.values(variables)
-        weights = weights @ self._mixer.matrix
-        blocks = in_parallel(lambda segment: self._curvature(segment, weights), self._segments)
-        return np.concatenate([block[triangle] for block, triangle in zip(blocks, self._triangles)])
-
-    def _curvature(self, segment: _Segment, weights: np.ndarray) -> np.ndarray:
-        block = np.zeros((len(segment.columns),) * 2)
-        for (number, i, weight), inputs in zip(
-            self._adjoint(segment, weights)[1], segment.sensitivities[::-1]
-        ):
-            stage, used = self._stages.of(self._steps[number]), inputs.shape[1]
-            values = stage.hessian(self._inputs[number][i], self._constants[number][i], weight)[0][0]
-            rows, half = stage.half_hessian(values)
-            block[:used, :used] += inputs[rows].T @ (half @ inputs)
-        return block + block.T
+        every = weights @ self._mixer.matrix
+        return np.concatenate(
+            in_parallel(lambda i: self._segments[i].hessian(every[self._rows[i]]), range(len(self._rows)))
+        )
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         self.jacobian(variables)
         every = np.append(weights, np.zeros(len(self.states))) @ self._mixer.matrix
-        for before, segment in reversed(list(zip(self._segments, self._segments[1:]))):
-            every[before.outputs[-self._stages.states :]] = self._adjoint(segment, every)[0]
+        for rows, segment in reversed(list(zip(self._rows, self._segments))[1:]):
+            every[segment.node - self._decisions + self._outputs] = segment.adjoint(every[rows])[0]
         return every[self._outputs :]

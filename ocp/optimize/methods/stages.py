@@ -45,6 +45,7 @@ class Stage:
             for matrix in (jacobian, hessian)
         )
 
+        self.jacobian_places = self.jacobian_entries[0] * variables.numel() + self.jacobian_entries[1]
         self._half = _half_of_symmetric(*self.hessian_entries, variables.numel())
 
         def call(output: ca.SX, *more: ca.SX) -> Call:
@@ -53,11 +54,11 @@ class Stage:
 
         self.value, self.jacobian, self.hessian = call(values), call(jacobian), call(hessian, weights)
 
-    def half_hessian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Some rows, and a matrix U with just those, such that the Hessian is U plus its transpose."""
+    def half_hessians(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some rows, and for each stage a matrix U with just those, such that the Hessian is U plus its transpose."""
         cover, kept, rows, columns, factors, size = self._half
-        half = np.zeros((len(cover), size))
-        half[rows, columns] = values[kept] * factors
+        half = np.zeros((len(values), len(cover), size), dtype=np.float32)
+        half[:, rows, columns] = values[:, kept] * factors
         return cover, half
 
 
@@ -92,7 +93,7 @@ def _constant_jacobian(outputs: ca.SX, inputs: ca.SX) -> sparse.csr_array:
 class Stages:
     """States are in units of their largest size on the starting trajectory, and doses in the space's unit."""
 
-    def __init__(self, problem: Problem, point: Point) -> None:
+    def __init__(self, problem: Problem, point: Point, opened: np.ndarray | bool = True) -> None:
         self.problem = problem
         response, space, setting = problem.response, problem.space, problem.settings[0]
         equations, names = response.equations, response.compartments
@@ -150,7 +151,7 @@ class Stages:
         self.first_state = response.first_state(setting)[self.core] / self.scale
         # For each day, the decision behind each dosed group, or -1.
         table = np.full(len(space.free), -1)
-        table[space.index] = np.arange(space.size)
+        table[space.index] = np.where(opened, np.arange(space.size), -1)
         self.decision = table.reshape(-1, space.width)[space.period][:, self.dosed]
         self.share = space.profile / space.unit
         self.decision[self.share == 0] = -1

@@ -1,0 +1,65 @@
+"""Seeded synthetic countries for the Finnish model: Zipf region sizes and gravity-law commuting."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+import ocp
+from ocp.inputs.toml_text import to_toml
+
+_PEOPLE_PER_REGION = 550_000
+_COMMUTING = 0.04  # the share of residents who cross a border on a day
+
+
+def write_country(folder: Path, regions: int, days: int = 250, seed: int = 0) -> Path:
+    """Ages, disease and supply per head are Finland's; each region's state is a noisy copy of its mean."""
+    generator, finland = np.random.default_rng(seed), ocp.load("finland")
+    names, groups = [f"R{number + 1:03}" for number in range(regions)], finland.strata.groups
+    sizes = 1 / np.arange(1, regions + 1) ** 0.7
+    sizes *= regions * _PEOPLE_PER_REGION / sizes.sum()
+    ages = finland.strata.population.sum(axis=0)
+    mix = ages * generator.lognormal(0, 0.1, (regions, len(groups)))
+    people = (sizes[:, None] * mix / mix.sum(axis=1, keepdims=True)).round()
+
+    places = generator.random((regions, 2)) * np.sqrt(regions)
+    pull = sizes / (0.25 + ((places[:, None] - places) ** 2).sum(axis=2))
+    np.fill_diagonal(pull, 0)
+    trips = (_COMMUTING * sizes[:, None] * pull / pull.sum(axis=1, keepdims=True)).round()
+
+    def by_stratum(values: np.ndarray) -> dict[str, dict[str, float]]:
+        return {name: dict(zip(groups, row.tolist())) for name, row in zip(names, values)}
+
+    def like_finland(name: str, spread: float) -> dict[str, dict[str, float]]:
+        rates = finland[f"parameters.{name}"].sum(axis=0) / ages
+        return by_stratum(
+            (people * rates * generator.lognormal(0, spread, (regions, 1)).clip(max=1 + 4 * spread)).round()
+        )
+
+    copied = ("contacts", "p_severe", "p_critical", "death_at_home", "death_in_ward", "death_in_critical")
+    parameters = {name: finland[f"parameters.{name}"].tolist() for name in copied}
+    parameters |= {"vaccinated": like_finland("vaccinated", 0.02), "infected": like_finland("infected", 0.8)}
+    scenario = {
+        "model": "finland",
+        "name": f"synthetic-{regions}",
+        "description": f"A synthetic country with {regions} regions, from seed {seed}.",
+        "start": finland.start,
+        "days": days,
+        "population": by_stratum(people),
+        "supply": {"doses_per_day": round(30_000 * people.sum() / ages.sum()), "unused": "stock"},
+        "limits": {"min_age": 20},
+        "strategies": {"standard": "pop"},
+        "parameters": parameters | {"trips": dict(zip(names, trips.tolist()))},
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "scenario.toml").write_text(to_toml(scenario), encoding="utf-8")
+    return folder
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("regions", type=int)
+    parser.add_argument("--days", type=int, default=250)
+    parser.add_argument("--seed", type=int, default=0)
+    write_country(**vars(parser.parse_args()))
