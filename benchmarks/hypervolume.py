@@ -40,28 +40,15 @@ def table() -> pd.DataFrame:
         volume, ratios = HV(ref_point=corner), list[float]()
         began = time.perf_counter()
         for _, values in evolve(Optimizer(campaign, Options(), Watch()), OUTCOMES):
-            while (
-                len(ratios) < len(MULTIPLES)
-                and time.perf_counter() - began > MULTIPLES[len(ratios)] * seconds
-            ):
+            while len(ratios) < len(MULTIPLES) and time.perf_counter() - began > MULTIPLES[len(ratios)] * seconds:
                 ratios.append(volume(values) / volume(ours))
             if len(ratios) == len(MULTIPLES):
                 break
         ratios.append(volume(best_subset(values, corner)) / volume(ours))
-        rows.append(
-            [ve, capacity, f"{seconds:.1f}", len(ours), len(values), *(f"{ratio:.4f}" for ratio in ratios)]
-        )
+        rows.append([ve, capacity, f"{seconds:.1f}", len(ours), len(values), *(f"{ratio:.4f}" for ratio in ratios)])
         print(rows[-1], flush=True)
     titles = [f"SPEA2 at {multiple}×" for multiple in MULTIPLES]
     return pd.DataFrame(
         rows,
-        columns=[
-            "ve",
-            "capacity",
-            "Our seconds",
-            "Our points",
-            "Its points",
-            *titles,
-            f"Its best {POINTS} at 10×",
-        ],
+        columns=["ve", "capacity", "Our seconds", "Our points", "Its points", *titles, f"Its best {POINTS} at 10×"],
     )

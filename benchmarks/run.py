@@ -27,11 +27,7 @@ def gradient_seconds(scenario: ocp.Scenario) -> float:
     """One forward and one adjoint pass for deaths."""
     campaign = Campaign(scenario)
     optimizer = Optimizer(campaign, Options(), Watch())
-    problem, decisions, times = (
-        optimizer.problem(Goal({"deaths": 1}), 1),
-        optimizer.decisions(campaign.standard),
-        [],
-    )
+    problem, decisions, times = (optimizer.problem(Goal({"deaths": 1}), 1), optimizer.decisions(campaign.standard), [])
     for _ in range(15):
         began = time.perf_counter()
         point = problem.at(decisions)
@@ -42,9 +38,7 @@ def gradient_seconds(scenario: ocp.Scenario) -> float:
 
 def _breakdown(name: str, run: Measured, scenario: ocp.Scenario) -> list[str]:
     cost, gradient = run.summary["cost"], gradient_seconds(scenario)
-    phases = [
-        cost[f"{phase} seconds"] for phase in ("screening", "refining", "building", "derivatives", "ipopt")
-    ]
+    phases = [cost[f"{phase} seconds"] for phase in ("screening", "refining", "building", "derivatives", "ipopt")]
     shares = [f"{seconds / run.seconds:.0%}" for seconds in (*phases, run.seconds - sum(phases))]
     return [
         name,
@@ -56,18 +50,8 @@ def _breakdown(name: str, run: Measured, scenario: ocp.Scenario) -> list[str]:
 
 
 def _fill_breakdown(name: str, rows: list[list[str]]) -> None:
-    titles = [
-        "Solve",
-        "One gradient",
-        "Cost in gradients",
-        "Adjoints run",
-        "Screening",
-        "Refining",
-        "Building",
-    ]
-    fill(
-        PAGE, name, pd.DataFrame(rows, columns=[*titles, "Derivatives", "IPOPT", "Imports, baselines, files"])
-    )
+    titles = ["Solve", "One gradient", "Cost in gradients", "Adjoints run", "Screening", "Refining", "Building"]
+    fill(PAGE, name, pd.DataFrame(rows, columns=[*titles, "Derivatives", "IPOPT", "Imports, baselines, files"]))
 
 
 def textbook(_: Path) -> None:
@@ -82,18 +66,8 @@ def textbook(_: Path) -> None:
             f"{theirs.gigabytes:.2f}",
             f"{found['deaths']:,.1f}",
         ],
-        [
-            "`ocp solve`, all starts and files",
-            f"{ours.seconds:.1f}",
-            f"{ours.gigabytes:.2f}",
-            f"{deaths:,.1f}",
-        ],
-        [
-            "Ratio",
-            f"{theirs.seconds / ours.seconds:.0f} times faster",
-            "",
-            f"{deaths / found['deaths'] - 1:+.3%}",
-        ],
+        ["`ocp solve`, all starts and files", f"{ours.seconds:.1f}", f"{ours.gigabytes:.2f}", f"{deaths:,.1f}"],
+        ["Ratio", f"{theirs.seconds / ours.seconds:.0f} times faster", "", f"{deaths / found['deaths'] - 1:+.3%}"],
     ]
     fill(PAGE, "textbook", pd.DataFrame(rows, columns=["", "Seconds", "GB", "Deaths"]))
 
@@ -120,9 +94,7 @@ def commands(folder: Path) -> None:
             if "objective_value" in run.summary
             else ""
         )
-        rows.append(
-            [f"`ocp {line}`", f"{run.seconds:.1f}", targets[line][0] or "", f"{run.gigabytes:.2f}", value]
-        )
+        rows.append([f"`ocp {line}`", f"{run.seconds:.1f}", targets[line][0] or "", f"{run.gigabytes:.2f}", value])
     fill(PAGE, "commands", pd.DataFrame(rows, columns=["Command", "Seconds", "Target", "GB", "Result"]))
     published = ocp.load("finland-published")
     _fill_breakdown(
@@ -130,9 +102,7 @@ def commands(folder: Path) -> None:
         [
             _breakdown("Netherlands", runs["solve"], ocp.load()),
             _breakdown("Finland, weekly", runs[finland], published),
-            _breakdown(
-                "Finland, daily", runs[f"{finland} {daily}"], ocp.load(published, {"decide_every": 1})
-            ),
+            _breakdown("Finland, daily", runs[f"{finland} {daily}"], ocp.load(published, {"decide_every": 1})),
         ],
     )
 

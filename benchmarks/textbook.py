@@ -38,7 +38,7 @@ def solve() -> dict[str, float | str]:
     opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
     opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
     opti.subject_to(ca.vec(doses) >= 0)
-    opti.subject_to(ca.sum1(doses).T <= limits.arrivals / unit)
+    opti.subject_to(limits.arrivals / unit >= ca.sum1(doses).T)
     first, second = given[:groups, :], given[groups:, :]
     opti.subject_to(first[:, -1] <= limits.willing / unit)
     shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]

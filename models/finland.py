@@ -13,9 +13,7 @@ PARAMETERS = [
     Parameter("tau", 0.5, "The share of the day that a commuter spends away.", high=1),
     Parameter("contacts", about="C: daily contacts of a person in the row's group.", by="contacts"),
     Parameter("trips", about="psi: daily trips by residents of the row's region.", by="trips"),
-    Parameter(
-        "e", 0.7, "The share of the vaccinated who become fully immune.", by="age", high=1, usual=(0.01, 1)
-    ),
+    Parameter("e", 0.7, "The share of the vaccinated who become fully immune.", by="age", high=1, usual=(0.01, 1)),
     Parameter("omega", 0.4, "Fall in susceptibility of the others.", by="age", high=1, usual=(0.01, 1)),
     Parameter("pi", 0.6, "Fall in their risk of severe illness.", by="age", high=1, usual=(0.01, 1)),
     Parameter("xi", 1, "Their relative infectiousness.", by="age", high=1),
@@ -40,7 +38,6 @@ PARAMETERS = [
     Parameter("recent_cases", None, "Cases reported in the last T_E + T_I days.", by="region", counts=True),
     Parameter("earlier_cases", None, "Cases reported before that.", by="region", counts=True),
     Parameter("case_share", None, "Each group's share of reported cases.", by="age", counts=True),
-    Parameter("undetected", "table", "The appendix's Table I, or its text.", choices=("table", "text")),
     Parameter("ward", 0, "Patients on the ward on the first day.", by="region", counts=True),
     Parameter("critical", 0, "Patients in critical care.", by="region", counts=True),
     Parameter("ward_share", 0, "Each group's share of ward patients.", by="age", counts=True, high=1),
@@ -75,14 +72,12 @@ def estimated(model: Model, p: Any, reported: Any) -> Any:
     if p.case_share is None:
         raise InputError("parameters.case_share: is missing. Reported cases need each group's share of them.")
     rank = np.tile(np.arange(1, len(model.groups) + 1), len(model.regions))
-    factor = 1 + 9 * rank**-2.46 + (p.undetected == "text")
+    factor = 1 + (1 + 9 * rank**-2.46)  # the detected, and the undetected for each
     return ca.DM(factor) * reported * p.case_share / ca.sum1(p.case_share[: len(model.groups)])
 
 
 def declare(model: Model, p: Any) -> None:
-    model.compartments(
-        "Su", "Sv", "Sx", "Sp", "E", "Ev", "I", "Iv", "Q0", "Q1", "Hw", "Hc", "Hr", "D", "R", "V"
-    )
+    model.compartments("Su", "Sv", "Sx", "Sp", "E", "Ev", "I", "Iv", "Q0", "Q1", "Hw", "Hc", "Hr", "D", "R", "V")
     beta = model.calibrated(p.r_eff, at={"contact_level": 1})
     force = beta * p.contact_level * force_of_infection(model, p, model["I"] + p.xi * model["Iv"])
     infections = sum(model.infection(source, "E", rate=force) for source in ("Su", "Sv", "Sx"))

@@ -28,28 +28,17 @@ PARAMETERS = [
     Parameter("infectious_days", 5, "Days infectious.", positive=True),
     Parameter("hospital_days", 10, "Days in hospital.", by="age", positive=True),
     Parameter("latent_stages", 1, "Erlang stages of the latent period.", by="integer", low=1, high=20),
-    Parameter(
-        "infectious_stages", 1, "Erlang stages of the infectious period.", by="integer", low=1, high=20
-    ),
+    Parameter("infectious_stages", 1, "Erlang stages of the infectious period.", by="integer", low=1, high=20),
     Parameter("asymptomatic_infectiousness", 1, "Relative to people with symptoms.", usual=(0.01, 2)),
     Parameter("p_symptoms", about="Symptoms per infection.", by="age", high=1, usual=(0.01, 1)),
     Parameter("p_hospital", about="Admissions per case with symptoms.", by="age", high=1, usual=(0.004, 0.8)),
     Parameter("p_death", about="Deaths per admission.", by="age", high=1, usual=(0.006, 0.9)),
     Parameter("p_icu", None, "The share of patients in intensive care.", by="age", high=1, usual=(0.01, 1)),
     Parameter("life_years", None, "Remaining life expectancy, for yll and qalys.", by="age", high=130),
-    Parameter(
-        "quality_of_life", None, "The quality of those years, for qalys.", by="age", high=1, usual=(0.01, 1)
-    ),
+    Parameter("quality_of_life", None, "The quality of those years, for qalys.", by="age", high=1, usual=(0.01, 1)),
     Parameter("qalys_per_case", 0, "QALYs lost by a case with symptoms.", by="age"),
     Parameter("qalys_per_admission", 0, "Further QALYs lost by an admission.", by="age"),
-    Parameter(
-        "initial_infected",
-        0.001,
-        "The share infected on the first day.",
-        by="stratum",
-        high=1,
-        usual=(0, 0.09),
-    ),
+    Parameter("initial_infected", 0.001, "The share infected on the first day.", by="stratum", high=1, usual=(0, 0.09)),
     Parameter("prior_immunity", 0, "The share recovered on the first day.", by="stratum", high=1),
     Parameter("doses", 1, "Doses in a full course.", by="integer", low=1, high=2),
     *(
@@ -58,12 +47,7 @@ PARAMETERS = [
     ),
     *(
         Parameter(
-            f"ve_{effect}_2",
-            None,
-            f"Fall in {what} after two; else as after one.",
-            by="age",
-            high=1,
-            usual=(0.01, 1),
+            f"ve_{effect}_2", None, f"Fall in {what} after two; else as after one.", by="age", high=1, usual=(0.01, 1)
         )
         for effect, what in EFFECTS.items()
     ),
@@ -72,24 +56,15 @@ PARAMETERS = [
     Parameter("vaccine_waning_days", None, "Mean days until it no longer does.", positive=True),
     Parameter("natural_waning_days", None, "Mean days until the recovered are susceptible.", positive=True),
     Parameter(
-        "dosed",
-        "susceptible",
-        "Who can get a first dose.",
-        choices=("susceptible", "no-symptoms", "seronegative"),
+        "dosed", "susceptible", "Who can get a first dose.", choices=("susceptible", "no-symptoms", "seronegative")
     ),
-    Parameter(
-        "test_sensitivity", 1, "The share of the recovered who test positive.", high=1, usual=(0.01, 1)
-    ),
-    Parameter(
-        "test_specificity", 1, "The share of the susceptible who test negative.", high=1, usual=(0.01, 1)
-    ),
+    Parameter("test_sensitivity", 1, "The share of the recovered who test positive.", high=1, usual=(0.01, 1)),
+    Parameter("test_specificity", 1, "The share of the susceptible who test negative.", high=1, usual=(0.01, 1)),
     Parameter("variant_advantage", 0, "A variant's extra transmissibility: 0.5 is 50%.", usual=(0, 4)),
     Parameter("variant_half_day", 60, "The day, from 0, on which it makes up half of infections."),
     Parameter("variant_doubling_days", 7, "The doubling time of its odds.", positive=True),
     Parameter("halving_hospital_load", None, "Patients per 100,000 at which contacts halve.", positive=True),
-    Parameter(
-        "halving_daily_deaths", None, "Deaths a day per 100,000 at which contacts halve.", positive=True
-    ),
+    Parameter("halving_daily_deaths", None, "Deaths a day per 100,000 at which contacts halve.", positive=True),
 ]
 
 
@@ -121,20 +96,13 @@ def stages(name: str, count: int) -> list[str]:
 
 def contact_force(model: Model, p: Any, spreading: Any) -> Any:
     """Infectious contacts per person and day, wherever people spend their time."""
-    weighted = [
-        (1, p.contacts),
-        *((getattr(p, f"weight_{s}"), getattr(p, f"contacts_{s}")) for s in SETTINGS),
-    ]
+    weighted = [(1, p.contacts), *((getattr(p, f"weight_{s}"), getattr(p, f"contacts_{s}")) for s in SETTINGS)]
     if all(matrix is None for _, matrix in weighted):
         raise InputError("parameters.contacts: is missing. Give it, or contacts by setting.")
     prevalence = model.per_person(spreading)
     if p.trips is not None:
         people = model.table(model.population)
-        away = (
-            p.time_away
-            * ca.diag(1 / ca.fmax(ca.sum1(people).T, 1e-9))
-            @ (p.trips - ca.diag(ca.diag(p.trips)))
-        )
+        away = p.time_away * ca.diag(1 / ca.fmax(ca.sum1(people).T, 1e-9)) @ (p.trips - ca.diag(ca.diag(p.trips)))
         time = ca.densify(away + ca.diag(1 - ca.sum2(away)))
         prevalence = ca.vec((model.table(spreading) @ time / ca.fmax(people @ time, 1e-9)) @ time.T)
     return sum(weight * model.mix(matrix, prevalence) for weight, matrix in weighted if matrix is not None)
@@ -148,9 +116,7 @@ def transmission(model: Model, p: Any, patients: Any, deaths: Any) -> Any:
         log_odds = ca.log(2) * (model.day - p.variant_half_day) / p.variant_doubling_days
         factor *= 1 + p.variant_advantage * (1 + ca.tanh(log_odds / 2)) / 2
     signals = ((patients, p.halving_hospital_load), (deaths, p.halving_daily_deaths))
-    alarm = sum(
-        1e5 * ca.sum1(load) / ca.sum1(model.population) / half for load, half in signals if half is not None
-    )
+    alarm = sum(1e5 * ca.sum1(load) / ca.sum1(model.population) / half for load, half in signals if half is not None)
     return factor / (1 + alarm)
 
 
@@ -173,9 +139,7 @@ class Vaccine:
             return {"S" + track.suffix: 1}
         old, new = effect(self.p, "infection", before), effect(self.p, "infection", track.protection)
         immune = (
-            ca.fmin(new / ca.fmax(old, 1e-12), 1)
-            if name == "V"
-            else ca.fmax(new - old, 0) / ca.fmax(1 - old, 1e-12)
+            ca.fmin(new / ca.fmax(old, 1e-12), 1) if name == "V" else ca.fmax(new - old, 0) / ca.fmax(1 - old, 1e-12)
         )
         return {"V" + track.suffix: immune, "S" + track.suffix: 1 - immune}
 
@@ -192,9 +156,7 @@ class Vaccine:
                 name + track.suffix: self.targets(name, track.protection, entry)
                 for track in tracks.values()
                 if track.doses == dose - 1
-                for name in (
-                    ["S"] if dose == 1 and p.dosed == "susceptible" else self.uninfected(track) + silent
-                )
+                for name in (["S"] if dose == 1 and p.dosed == "susceptible" else self.uninfected(track) + silent)
             }
             self.model.dose(moves, already=sum(people for count, people in had.items() if count >= dose))
             for source, target, days in (
@@ -222,11 +184,7 @@ def declare(model: Model, p: Any) -> None:
         model.compartments("S_positive", "R_positive")
 
     def recovered(k: str) -> dict[str, Any]:
-        return (
-            {"R_positive": p.test_sensitivity, "R": 1 - p.test_sensitivity}
-            if tested and not k
-            else {"R" + k: 1}
-        )
+        return {"R_positive": p.test_sensitivity, "R": 1 - p.test_sensitivity} if tested and not k else {"R" + k: 1}
 
     flows: dict[str, Any] = defaultdict(int)
     for k, track in tracks.items():
@@ -253,17 +211,13 @@ def declare(model: Model, p: Any) -> None:
             ("H", 1 - dying, p.hospital_days),
         ):
             vaccine.move(source + k, {name: share * part for name, part in recovered(k).items()}, days)
-        carriers = sum(
-            model[i + k] + p.asymptomatic_infectiousness * model[a + k] for i, a in zip(ill, silent)
-        )
+        carriers = sum(model[i + k] + p.asymptomatic_infectiousness * model[a + k] for i, a in zip(ill, silent))
         flows["spreading"] += infectious * carriers
         if p.natural_waning_days is not None:
             negative = {"S": p.test_specificity, "S_positive": 1 - p.test_specificity}
             for source in recovered(k):
                 vaccine.move(
-                    source,
-                    negative if tested and not k else vaccine.targets("S", 0, track),
-                    p.natural_waning_days,
+                    source, negative if tested and not k else vaccine.targets("S", 0, track), p.natural_waning_days
                 )
 
     patients = sum(model["H" + k] for k in tracks)

@@ -13,26 +13,14 @@ PARAMETERS = [
     Parameter("latent_rate", 0.25, "gamma_e: 1 / days until infectious.", positive=True),
     Parameter("recovery_rate", 0.2, "gamma_i: 1 / days infectious.", positive=True),
     Parameter(
-        "ve_infection_1",
-        0.5,
-        "eta_s: fall in susceptibility after one dose.",
-        by="age",
-        high=1,
-        usual=(0.01, 1),
+        "ve_infection_1", 0.5, "eta_s: fall in susceptibility after one dose.", by="age", high=1, usual=(0.01, 1)
     ),
     Parameter("ve_infection_2", 0.9, "The same after two doses.", by="age", high=1, usual=(0.01, 1)),
     Parameter(
-        "ve_transmission_1",
-        0.2,
-        "eta_inf: fall in infectiousness after one dose.",
-        by="age",
-        high=1,
-        usual=(0.01, 1),
+        "ve_transmission_1", 0.2, "eta_inf: fall in infectiousness after one dose.", by="age", high=1, usual=(0.01, 1)
     ),
     Parameter("ve_transmission_2", 0.2, "The same after two doses.", by="age", high=1, usual=(0.01, 1)),
-    Parameter(
-        "p_admission", about="Hospital admissions per infection.", by="age", high=1, usual=(0.002, 0.5)
-    ),
+    Parameter("p_admission", about="Hospital admissions per infection.", by="age", high=1, usual=(0.002, 0.5)),
     Parameter("p_icu", about="Intensive care per admission.", by="age", high=1),
     Parameter("p_ward_death", about="Deaths per patient who stays on the ward.", by="age", high=1),
     Parameter("p_icu_survival", about="The share who leave intensive care alive.", by="age", high=1),
@@ -93,8 +81,4 @@ def declare(model: Model, p: Any) -> None:
     model.level("icu", model["ICU"], "Intensive care beds")
     model.level("prevalence", sum(model[f"I{k}"] for k in TRACKS), "Infectious people", peak=False)
     seeds = p.initial_infectious * model.population / ca.sum1(model.population)
-    model.start(
-        I=seeds,
-        E=p.initial_exposed_ratio * seeds,
-        R=p.initial_recovered * model.population,
-    )
+    model.start(I=seeds, E=p.initial_exposed_ratio * seeds, R=p.initial_recovered * model.population)

@@ -12,9 +12,7 @@ PARAMETERS = [
     Parameter("contact_level", 1, "Contacts as a share of those behind r0.", by="time"),
     Parameter("susceptibility", 1, "m: relative susceptibility.", by="age"),
     Parameter("ve", 0.6, "V_e: fall in susceptibility.", by="age", high=1, usual=(0.01, 1)),
-    Parameter(
-        "vep", 0, "V_ep: fall in the risks of intensive care and death.", by="age", high=1, usual=(0.01, 1)
-    ),
+    Parameter("vep", 0, "V_ep: fall in the risks of intensive care and death.", by="age", high=1, usual=(0.01, 1)),
     Parameter("fatality_ratio", about="f: deaths per case with symptoms.", by="age", high=1, usual=(0, 0.5)),
     Parameter("icu_share", about="sigma: intensive care per admission.", by="age", high=1),
     Parameter("p_symptoms", 0.15, "alpha: the share of infections with symptoms.", by="age", high=1),
@@ -37,12 +35,8 @@ def declare(model: Model, p: Any) -> None:
     for k in TRACKS:
         model.compartments(*(f"{name}{k}" for name in "SEPAICHRD"))
     both = {name: model[name] + model[f"{name}v"] for name in "PAICH"}
-    spreading = (
-        p.presymptomatic_infectiousness * both["P"] + p.asymptomatic_infectiousness * both["A"] + both["I"]
-    )
-    beta = model.calibrated(
-        p.r0, naive=True, at={"isolation_days": p.calibration_isolation_days, "contact_level": 1}
-    )
+    spreading = p.presymptomatic_infectiousness * both["P"] + p.asymptomatic_infectiousness * both["A"] + both["I"]
+    beta = model.calibrated(p.r0, naive=True, at={"isolation_days": p.calibration_isolation_days, "contact_level": 1})
     force = beta * p.contact_level * p.susceptibility * model.mix(p.contacts, model.per_person(spreading))
 
     infections = onsets = to_icu = to_ward = deaths = 0

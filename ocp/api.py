@@ -36,10 +36,7 @@ Progress = Callable[[str], None] | None
 
 
 def load(
-    scenario: ScenarioLike = DEFAULT_SCENARIO,
-    set: Mapping[str, Any] | None = None,
-    *,
-    model: str | Path | None = None,
+    scenario: ScenarioLike = DEFAULT_SCENARIO, set: Mapping[str, Any] | None = None, *, model: str | Path | None = None
 ) -> Scenario:
     """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed."""
     if not isinstance(scenario, Scenario):
@@ -56,17 +53,13 @@ def _campaign(scenario: ScenarioLike, samples: int | None = None) -> Campaign:
     return Campaign(loaded)
 
 
-def _sampled(
-    run: Run, rollouts: Sequence[Rollout], samples: int | None, scheduler: str | None, watch: Watch
-) -> Run:
+def _sampled(run: Run, rollouts: Sequence[Rollout], samples: int | None, scheduler: str | None, watch: Watch) -> Run:
     if samples is None and scheduler is not None:
         raise InputError("--scheduler runs samples and sweeps. Add --samples, or leave it out.")
     if samples is None or watch.interrupted:
         return run
     watch.say(f"Scoring {samples:,} draws")
-    return replace(
-        run, spread=uncertainty.sample(run.campaign, rollouts, run.outcome, samples, run.seed, scheduler)
-    )
+    return replace(run, spread=uncertainty.sample(run.campaign, rollouts, run.outcome, samples, run.seed, scheduler))
 
 
 def _listed(items: Any) -> list[Any]:
@@ -124,7 +117,7 @@ def solve(
     options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
     if from_date is not None and given is None and load(scenario).past is None:
         raise InputError("--from needs the doses given before that date. Add --given FILE.")
-    past = {"past.doses": None if given is None else given_doses(given), "past.plan_from": from_date}
+    past = {"past.given": None if given is None else given_doses(given), "past.plan_from": from_date}
     scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
     if robust is not None:
         uncertainty.require_distributions(scenario, draws, "--robust")
@@ -190,9 +183,7 @@ def compare(
         extra = [rollout for name, rollout in rows.items() if name not in campaign.baselines]
         runs = [as_run(optimizer, solution) for solution in optima(optimizer, list(goals.values()), extra)]
     runs += [Run(campaign, rollout, Goal(runs[0].goal.weights), seed) for rollout in rows.values()]
-    return Comparison(
-        runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread
-    )
+    return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread)
 
 
 def pareto(
@@ -214,17 +205,12 @@ def pareto(
     from ocp.studies.pareto import epsilon_front
     from ocp.studies.spea2 import spea2_front
 
-    options, watch = (
-        Options("auto" if method == "spea2" else method, starts, seed),
-        Watch(time_limit, progress),
-    )
+    options, watch = (Options("auto" if method == "spea2" else method, starts, seed), Watch(time_limit, progress))
     campaign = _campaign(scenario)
     labels = campaign.system.labels
     outcomes = named_amounts(objectives or list(labels)[:2], labels, "--objective", 1)
     if list(outcomes.values()) != [1, 1]:
-        raise InputError(
-            f"--objective: a front needs two outcomes, without weights. Choose from: {', '.join(labels)}."
-        )
+        raise InputError(f"--objective: a front needs two outcomes, without weights. Choose from: {', '.join(labels)}.")
     if not 2 <= points <= 500 or generations < 1:
         raise InputError("--points must be from 2 to 500, and --generations at least 1.")
     first, second = outcomes
@@ -261,17 +247,10 @@ def sweep(
     campaign, say = _campaign(scenario), Watch(progress=progress).say
     labels = campaign.system.labels
     aims = [campaign.strategy(name).name for name in _listed(strategies)]
-    aims = aims or [
-        Goal.read(aim, caps, labels).name for aim in _listed(objectives or default_goal(campaign).name)
-    ]
+    aims = aims or [Goal.read(aim, caps, labels).name for aim in _listed(objectives or default_goal(campaign).name)]
     limits = named_amounts(caps, labels, "--cap", None)
     cells = grid(
-        campaign.scenario,
-        vary,
-        "strategy" if strategies else "objective",
-        aims,
-        limits,
-        Options(method, starts, seed),
+        campaign.scenario, vary, "strategy" if strategies else "objective", aims, limits, Options(method, starts, seed)
     )
     if cross:
         require_crossable(cells)
@@ -294,9 +273,7 @@ def simplify(
     summary = run.summary if isinstance(run, Result) else folders.read_summary(Path(run))
     if summary.get("status") not in ("optimal", "feasible"):
         raise InputError(f"{run}: is a simulation. Give a run that solve made.")
-    campaign = Campaign(
-        run.scenario if isinstance(run, Result) else load(Path(run) / "scenario.toml", model=model)
-    )
+    campaign = Campaign(run.scenario if isinstance(run, Result) else load(Path(run) / "scenario.toml", model=model))
     optimum = score_schedule(campaign, run.schedule if isinstance(run, Result) else run, ())
     goal, watch = (
         Goal.read(summary["objective"], summary.get("caps", {}), campaign.system.labels),
@@ -319,9 +296,7 @@ def fit(
 
     path = find_scenario(recipe, "fit.toml")
     if (data is None and not Path(recipe).exists()) or (data is not None and not Path(data).is_dir()):
-        raise InputError(
-            f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists."
-        )
+        raise InputError(f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists.")
     return Fit(estimate(load_scenario(path, set, model, None if data is None else Path(data))))
 
 
@@ -345,10 +320,7 @@ def export(
         schedule, start = run.schedule, run.scenario.start
     else:
         folders.read_summary(Path(run))
-        schedule, start = (
-            stored_schedule(Path(run)),
-            as_date(read_toml(Path(run) / "scenario.toml").get("start")),
-        )
+        schedule, start = (stored_schedule(Path(run)), as_date(read_toml(Path(run) / "scenario.toml").get("start")))
     export_schedule(schedule, Path(to), start, weekly, wide, force)
 
 

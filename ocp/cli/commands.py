@@ -11,9 +11,7 @@ from ocp.cli import options as o
 from ocp.cli import session
 from ocp.inputs.catalog import DEFAULT_SCENARIO
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -34,10 +32,7 @@ def solve(
     scenario: o.Scenario = DEFAULT_SCENARIO,
     objective: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME",
-            help="An outcome, or weights: deaths=1,infections=0.002. By default the model's first.",
-        ),
+        Option(metavar="NAME", help="An outcome, or weights: deaths=1,infections=0.002. By default the model's first."),
     ] = None,
     cap: o.Caps = None,
     method: o.Method = "auto",
@@ -63,9 +58,7 @@ def solve(
 ) -> None:
     """Find the best schedule for an objective."""
     if len(objective or []) > 1:
-        raise ocp.InputError(
-            "--objective: solve takes one. Weigh several as a=1,b=0.5, or use `ocp compare`."
-        )
+        raise ocp.InputError("--objective: solve takes one. Weigh several as a=1,b=0.5, or use `ocp compare`.")
     session.run(
         lambda say: ocp.solve(
             ocp.load(scenario, session.overrides(set_), model=model), objective, caps=cap or (), method=method,
@@ -80,9 +73,7 @@ def solve(
 @app.command()
 def simulate(
     scenario: o.Scenario = DEFAULT_SCENARIO,
-    strategy: Annotated[
-        str | None, Option(metavar="NAME", help='A baseline, or a list such as "60+ > 20-59".')
-    ] = None,
+    strategy: Annotated[str | None, Option(metavar="NAME", help='A baseline, or a list such as "60+ > 20-59".')] = None,
     schedule: Annotated[Path | None, Option(metavar="FILE", help="A schedule, or a run folder.")] = None,
     samples: o.Samples = None,
     seed: o.Seed = 0,
@@ -168,9 +159,7 @@ def sweep(
     objective: o.Objectives = None,
     strategy: o.Strategies = None,
     cap: o.Caps = None,
-    cross: Annotated[
-        bool, Option("--cross", help="Score every cell's schedule in every other cell.")
-    ] = False,
+    cross: Annotated[bool, Option("--cross", help="Score every cell's schedule in every other cell.")] = False,
     method: o.Method = "auto",
     starts: o.Starts = 6,
     seed: o.Seed = 0,
@@ -210,9 +199,7 @@ def fit(
     recipe: Annotated[
         str, Argument(help="A scenario file with a [fit] section, or a built-in name.")
     ] = DEFAULT_SCENARIO,
-    data: Annotated[
-        Path | None, Option(metavar="DIR", help="Where its files are. By default, beside it.")
-    ] = None,
+    data: Annotated[Path | None, Option(metavar="DIR", help="Where its files are. By default, beside it.")] = None,
     set_: o.Set = None,
     model: o.Model = None,
     out: o.Out = None,
@@ -220,9 +207,7 @@ def fit(
     json: o.Json = False,
 ) -> None:
     """Fit a model to observed data, and write a ready scenario."""
-    session.run(
-        lambda _: ocp.fit(recipe, data, set=session.overrides(set_), model=model), out, force, json, "fit"
-    )
+    session.run(lambda _: ocp.fit(recipe, data, set=session.overrides(set_), model=model), out, force, json, "fit")
 
 
 @app.command()
@@ -242,9 +227,7 @@ def export(
 def new(
     folder: Annotated[Path, Argument(help="The folder to create.")],
     country: Annotated[str | None, Option(help="A name or an ISO code, such as KEN.")] = None,
-    source: Annotated[
-        str | None, Option("--from", metavar="SCENARIO", help="A built-in scenario to copy.")
-    ] = None,
+    source: Annotated[str | None, Option("--from", metavar="SCENARIO", help="A built-in scenario to copy.")] = None,
 ) -> None:
     """Start a scenario for a country, or from a built-in one."""
     print(f"Wrote {ocp.new(folder, country=country, source=source)}. Edit it, then run: ocp solve {folder}")

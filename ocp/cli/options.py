@@ -7,13 +7,9 @@ from typer import Argument, Option
 
 Scenario = Annotated[str, Argument(help="A built-in name (see `ocp list`), a folder or a TOML file.")]
 RunFolder = Annotated[Path, Argument(help="A folder that solve wrote.")]
-Set = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")
-]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 Model = Annotated[str | None, Option(metavar="FILE.py", help="Your own model, in place of the scenario's.")]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="The folder to write. By default, one under results/.")
-]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default, one under results/.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier result.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
 Objectives = Annotated[
@@ -22,12 +18,8 @@ Objectives = Annotated[
 Strategies = Annotated[
     list[str] | None, Option("--strategy", metavar="NAME", help="A strategy to simulate. Repeatable.")
 ]
-Caps = Annotated[
-    list[str] | None, Option("--cap", metavar="OUTCOME=MOST", help="As in peak-icu=800. Repeatable.")
-]
-Method = Annotated[
-    str, Option(metavar="NAME", help="auto, single-shooting, multiple-shooting or collocation.")
-]
+Caps = Annotated[list[str] | None, Option("--cap", metavar="OUTCOME=MOST", help="As in peak-icu=800. Repeatable.")]
+Method = Annotated[str, Option(metavar="NAME", help="auto, single-shooting, multiple-shooting or collocation.")]
 Starts = Annotated[int, Option(help="Warm starts: the baselines, then random schedules.")]
 Seed = Annotated[int, Option(help="For random starts and draws.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop then, and keep the best so far.")]

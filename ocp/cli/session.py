@@ -41,8 +41,7 @@ def grid_values(texts: list[str]) -> dict[str, list[Any]]:
     if len(pairs) < len(texts):
         raise InputError("--vary: names one key twice. Give it once.")
     return {
-        key: [parse_value(part.strip()) for part in re.split(r",(?![^\[{]*[\]}])", text)]
-        for key, text in pairs.items()
+        key: [parse_value(part.strip()) for part in re.split(r",(?![^\[{]*[\]}])", text)] for key, text in pairs.items()
     }
 
 
@@ -73,17 +72,11 @@ def show(result: Any, as_json: bool, folder: Path | None = None) -> None:
     else:
         print(result)
     if folder:
-        print(
-            f"\nSaved in {folder}. Open {folder / 'report.html'}.", file=sys.stderr if as_json else sys.stdout
-        )
+        print(f"\nSaved in {folder}. Open {folder / 'report.html'}.", file=sys.stderr if as_json else sys.stdout)
 
 
 def run(
-    compute: Callable[[Callable[[str], None]], "Output"],
-    out: Path | None,
-    force: bool,
-    as_json: bool,
-    label: str = "",
+    compute: Callable[[Callable[[str], None]], "Output"], out: Path | None, force: bool, as_json: bool, label: str = ""
 ) -> None:
     if out is not None:
         folders.check_free(out, force)

@@ -28,9 +28,9 @@ class Band(NamedTuple):
         return self.low <= other.low and other.high <= self.high
 
     def spread(self) -> np.ndarray:
-        """One person spread evenly over the band; over its first ten years if it is open."""
-        weights = np.zeros(YEARS)
-        weights[self.low : self.high if self.high < YEARS else self.low + 10] = 1
+        """One person spread evenly over the band; if it is open, thinning out to nobody at 100."""
+        weights, ages = np.zeros(YEARS), np.arange(self.low, self.high)
+        weights[ages] = 1 if self.high < YEARS else (max(100, self.low + 5) - ages).clip(0)
         return weights / weights.sum()
 
 
@@ -52,7 +52,7 @@ def parse_band(cell: Cell) -> Band | None:
     if isinstance(cell, float):
         return _checked(int(cell), int(cell) + 1) if cell.is_integer() and cell >= 0 else None
     text = re.sub(r"[‐‑‒–—−]", "-", (cell or "").lower())
-    text = re.sub(r"^(aged?s?[ _]*|y(?=[_\d]))|\s*(years?( old)?|yrs?|y)\b", "", text).strip()
+    text = re.sub(r"^(aged?s?[ _]*|y(?=[_\d]))|(?<=[\d+])\s*(years?( old)?|yrs?|y)\b", "", text).strip()
     if match := re.fullmatch(r"(\d{1,3})\s*(?:-+|to|_|\.\.)\s*(\d{1,3})", text):
         return _checked(int(match[1]), int(match[2]) + 1)
     if match := re.fullmatch(r"\[\s*(\d+)\s*[,;-]\s*(\d+|inf|∞)\s*([)\[\]])", text):

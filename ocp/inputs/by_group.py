@@ -59,9 +59,7 @@ def by_age(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, defa
         if len(found) > 1:
             raise InputError('has several regions, but this value is by group only. Choose one with "where".')
         values = next(iter(found.values()))
-        merged = _merged(
-            _interpolated(values) if options.get("interpolate") else values, strata, counts, None
-        )
+        merged = _merged(_interpolated(values) if options.get("interpolate") else values, strata, counts, None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if "replace" in options:
@@ -98,16 +96,10 @@ def by_stratum(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, 
         found, path = _file(raw, name, folder, counts)
         try:
             if list(found) != [NO_REGION]:
-                return np.array(
-                    [_merged(values, strata, counts, None) for values in _placed(found, strata, None)]
-                )
+                return np.array([_merged(values, strata, counts, None) for values in _placed(found, strata, None)])
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    elif (
-        not is_file(raw)
-        and isinstance(raw, Mapping)
-        and any(isinstance(v, Mapping | list) for v in raw.values())
-    ):
+    elif not is_file(raw) and isinstance(raw, Mapping) and any(isinstance(v, Mapping | list) for v in raw.values()):
         regional = _placed(raw, strata, default)
         return np.array([by_age(values, name, strata, folder, counts, default) for values in regional])
     national = by_age(raw, name, strata, folder, counts, default)

@@ -73,11 +73,7 @@ def _columns(table: Table, age: int | None, keys: set[int | None]) -> tuple[list
             )
         table.find(titles.values())
         return [
-            (
-                [match[1]] * rows,
-                _looked_up(table, [match[2]] * rows, None, _dose_number),
-                table.numbers(c, True, 0),
-            )
+            ([match[1]] * rows, _looked_up(table, [match[2]] * rows, None, _dose_number), table.numbers(c, True, 0))
             for c, match in wide.items()
             if match
         ], False
@@ -93,9 +89,7 @@ def _columns(table: Table, age: int | None, keys: set[int | None]) -> tuple[list
     return [(labels, _looked_up(table, table.cells(number), number, _dose_number), amounts)], False
 
 
-def _from_shares(
-    table: Table, column: Column, days: np.ndarray, regions: np.ndarray, groups: DoseGroups
-) -> np.ndarray:
+def _from_shares(table: Table, column: Column, days: np.ndarray, regions: np.ndarray, groups: DoseGroups) -> np.ndarray:
     """Doses from the running share of each band that has had them."""
     labels, _, shares = column
     strata, amounts = groups.strata, np.zeros(len(shares))
@@ -105,9 +99,7 @@ def _from_shares(
         inside = strata.mixture([label])[:, 0] if isinstance(label, Band) else strata.home_of(label) > 0
         before = reached.get((regions[row], labels[row]), 0.0)
         if not before <= shares[row] <= 1:
-            raise table.error(
-                f"a running share must rise and stay within 1, but is {shares[row]:g}.", int(row)
-            )
+            raise table.error(f"a running share must rise and stay within 1, but is {shares[row]:g}.", int(row))
         amounts[row] = (shares[row] - before) * (strata.population[regions[row]] @ inside)
         reached[regions[row], labels[row]] = shares[row]
     return amounts
@@ -120,28 +112,20 @@ def table_doses(table: Table, groups: DoseGroups, per: str | None = None) -> Dos
     if region is None and strata.has_regions:
         raise table.error(f"has no column 'region'. Add one with {', '.join(strata.regions[:8])}.")
     regions = np.zeros(len(table.rows), dtype=int)
-    if region is not None and (
-        strata.has_regions or {fold(c) for c in table.cells(region)} - {NO_REGION, ""}
-    ):
+    if region is not None and (strata.has_regions or {fold(c) for c in table.cells(region)} - {NO_REGION, ""}):
         regions = np.array(_looked_up(table, table.cells(region), region, strata.region_index), dtype=int)
     days = np.array([day.toordinal() for day in table.dates(when)], dtype=int)
     columns, shares = _columns(table, age, {when, region})
     parts = []
     for column in columns:
         labels, doses, amounts = column
-        index = np.array(
-            _looked_up(table, labels, age, lambda cell: groups.index_of(label_of(cell))), dtype=int
-        )
+        index = np.array(_looked_up(table, labels, age, lambda cell: groups.index_of(label_of(cell))), dtype=int)
         spelled = _looked_up(table, labels, age, lambda cell: fold(label_of(cell)))
-        table.reject_repeats(
-            zip(days, regions, spelled, doses), "date, group and dose", "Add the two rows up."
-        )
+        table.reject_repeats(zip(days, regions, spelled, doses), "date, group and dose", "Add the two rows up.")
         amounts = _from_shares(table, column, days, regions, groups) if shares else amounts
         parts.append((days, np.array(doses, dtype=int), regions * len(groups.labels) + index, amounts))
     day, dose, group, amount = (np.concatenate(values) for values in zip(*parts))
-    return DoseRecords(
-        table.name, day, dose, group, amount, per == "week" or (not per and table.is_weekly(when))
-    )
+    return DoseRecords(table.name, day, dose, group, amount, per == "week" or (not per and table.is_weekly(when)))
 
 
 def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path()) -> DoseRecords:
@@ -149,12 +133,8 @@ def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path()) -> DoseRecor
     if isinstance(raw, list):
         if not all(isinstance(row, list) and len(row) == 5 for row in raw):
             raise InputError("must be a file, or rows of [date, region, group, dose, doses].")
-        rows: list[Any] = [
-            (n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)
-        ]
-        return table_doses(
-            Table("past.doses", (0, ["date", "region", "age_group", "dose", "doses"]), rows), groups
-        )
+        rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
+        return table_doses(Table("past.given", (0, ["date", "region", "age_group", "dose", "doses"]), rows), groups)
     if not isinstance(raw, str | Path) and not (isinstance(raw, Mapping) and "file" in raw):
         raise InputError(f"{raw!r} must be a schedule file.")
     options = raw if isinstance(raw, Mapping) else {}

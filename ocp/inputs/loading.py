@@ -22,7 +22,7 @@ _EDITS = "edits"  # changes to single labels, such as hesitancy.80+, applied onc
 
 
 def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in data.items():
         if name in (*SECTIONS, *_OPEN_SECTIONS) and isinstance(value, Mapping):
             flat |= {f"{name}.{key}": inner for key, inner in value.items()}
@@ -46,9 +46,7 @@ def full_key(name: str, model: ModelFile) -> tuple[str, str | None]:
         return name, None
     head, _, label = name.rpartition(".")
     for wanted, rest in ((name, None), (head, label)):
-        matches = [key for key in known if key == wanted] or [
-            key for key in known if key.endswith("." + wanted)
-        ]
+        matches = [key for key in known if key == wanted] or [key for key in known if key.endswith("." + wanted)]
         if len(matches) > 1:
             raise InputError(f"'{wanted}' may mean {' or '.join(matches)}. Use the whole key.")
         if matches:
@@ -172,22 +170,13 @@ class _Reader:
             for name, raw in self.section("initial").items():
                 people = Parameter(name, 0, by="stratum", counts=True)
                 initial[name] = self.attempt(f"initial.{name}", people.read, raw, strata, self.folder)
-        if groups and "past.doses" in self.written:
-            past = self.attempt("past.doses", read_doses, self.written["past.doses"], groups, self.folder)
+        if groups and "past.given" in self.written:
+            past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder)
         if self.mistakes or groups is None:
             count = f"{len(self.mistakes)} mistake{'s' * (len(self.mistakes) != 1)}"
             raise InputError("\n  ".join([f"{self.path} has {count}:", *self.mistakes]))
         return Scenario(
-            self.path,
-            self.model,
-            strata,
-            groups,
-            values,
-            initial,
-            uncertainty,
-            past,
-            self.written,
-            self.folder,
+            self.path, self.model, strata, groups, values, initial, uncertainty, past, self.written, self.folder
         )
 
 

@@ -70,9 +70,7 @@ def _long(table: Table, origin: int, target: int, options: Mapping[str, Any], co
 
     def place(row: int | None, column: int | None) -> str:
         wanted = [labels[index] for index in (row, column) if index is not None]
-        lines = (
-            line for (line, _), pair in zip(table.rows, pairs) if wanted in (list(pair), [pair[0]], [pair[1]])
-        )
+        lines = (line for (line, _), pair in zip(table.rows, pairs) if wanted in (list(pair), [pair[0]], [pair[1]]))
         return f"{table.name}, line {next(lines, '?')}" if wanted else table.name
 
     return _Grid(labels, labels, values, place)
@@ -87,9 +85,7 @@ def _square(table: Table, given: list[Cell] | None, counts: bool) -> _Grid:
         table = replace(table, header=(0, [None] * table.width), rows=[table.header, *table.rows])
         count, titles = count + 1, table.header[1]
     if table.width not in (count, count + 1) or not count:
-        raise table.error(
-            f"has {count} rows and {table.width} columns. A matrix needs one of each per group."
-        )
+        raise table.error(f"has {count} rows and {table.width} columns. A matrix needs one of each per group.")
     first = table.width - count
     columns = titles[first:]
     rows = table.cells(0) if first else columns
@@ -103,9 +99,7 @@ def _square(table: Table, given: list[Cell] | None, counts: bool) -> _Grid:
         columns = rows
     if unlabelled(rows) and unlabelled(columns) and (given or not counts or not any(columns)):
         if given is None or len(given) != count:
-            raise table.error(
-                f'has {count} rows without labels. List them in order with bands = ["0-4", ...].'
-            )
+            raise table.error(f'has {count} rows without labels. List them in order with bands = ["0-4", ...].')
         rows = columns = given
     elif unlabelled(columns) and not unlabelled(rows):
         columns = rows
@@ -136,16 +130,13 @@ def _grid(raw: Any, labels: tuple[str, ...], folder: Path, counts: bool) -> _Gri
     rows = list(raw.values()) if isinstance(raw, Mapping) else raw
     shaped = isinstance(rows, list | np.ndarray) and len(rows) == len(names)
     if not shaped or not all(
-        isinstance(row, list | np.ndarray) and len(row) == len(names) and all(map(is_number, row))
-        for row in rows
+        isinstance(row, list | np.ndarray) and len(row) == len(names) and all(map(is_number, row)) for row in rows
     ):
         raise InputError(f"must be a file, or {len(names)} rows of {len(names)} numbers.")
 
     def place(row: int | None, column: int | None) -> str:
         sides = (("row", row), ("column", column))
-        return (
-            ", ".join(f"{side} '{names[index]}'" for side, index in sides if index is not None) or "the table"
-        )
+        return ", ".join(f"{side} '{names[index]}'" for side, index in sides if index is not None) or "the table"
 
     values = np.array(rows, dtype=float)
     for row, column in np.argwhere(~(values >= 0)):
@@ -191,9 +182,7 @@ def read_trips(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
     grid = _grid(raw, strata.regions, folder, counts=True)
     order, values = grid.arranged(strata.region_index)
     if missing := [region for index, region in enumerate(strata.regions) if index not in order]:
-        raise InputError(
-            f"{grid.place(None, None)}: has no row for {', '.join(missing)}. Add one for each region."
-        )
+        raise InputError(f"{grid.place(None, None)}: has no row for {', '.join(missing)}. Add one for each region.")
     for row, region in enumerate(order):
         away = np.where(np.arange(len(order)) == row, 0, values[row])
         residents = strata.population[region].sum()

@@ -89,9 +89,7 @@ def parse_date(cell: Cell, day_first: bool | None) -> date:
     text = f"{cell:.0f}" if isinstance(cell, float) else cell or ""
     numeric = _NUMERIC_DATE.fullmatch(text)
     if numeric and day_first is None and int(numeric[1]) != int(numeric[3]):
-        raise ValueError(
-            "may be day-first or month-first. Write dates as YYYY-MM-DD, or set day_first = true or false"
-        )
+        raise ValueError("may be day-first or month-first. Write dates as YYYY-MM-DD, or set day_first = true or false")
     try:
         if numeric:
             day, month = (numeric[1], numeric[3]) if day_first else (numeric[3], numeric[1])

@@ -15,18 +15,7 @@ from ocp.inputs.series import Steps, as_date, read_steps
 from ocp.inputs.strata import Strata
 
 Shape = Literal[
-    "number",
-    "integer",
-    "switch",
-    "text",
-    "date",
-    "list",
-    "age",
-    "region",
-    "stratum",
-    "time",
-    "contacts",
-    "trips",
+    "number", "integer", "switch", "text", "date", "list", "age", "region", "stratum", "time", "contacts", "trips"
 ]
 NUMERIC_SHAPES = ("number", "age", "region", "stratum", "time", "contacts", "trips")
 LABELLED_SHAPES = ("age", "region", "stratum", "contacts", "trips")
@@ -79,17 +68,13 @@ class Parameter:
         if shape == "date":
             return as_date(raw)
         if strata is not None and shape in ("contacts", "trips"):
-            return (matrices.read_contacts if shape == "contacts" else matrices.read_trips)(
-                raw, strata, folder
-            )
+            return (matrices.read_contacts if shape == "contacts" else matrices.read_trips)(raw, strata, folder)
         if strata is not None and shape in LABELLED_SHAPES:
             reader = {"age": by_group.by_age, "region": by_group.by_region, "stratum": by_group.by_stratum}
             default = None if self.default is ... else self.default
             return reader[shape](raw, self.name, strata, folder, self.counts, default)
         if self.choices and raw not in self.choices:
-            raise InputError(
-                f"{raw!r} is not one of {', '.join(self.choices)}. {suggest(str(raw), self.choices)}"
-            )
+            raise InputError(f"{raw!r} is not one of {', '.join(self.choices)}. {suggest(str(raw), self.choices)}")
         fits, expected = {
             "number": (is_number(raw), f"a number, {self.allowed}"),
             "integer": (is_number(raw) and float(raw).is_integer(), f"a whole number, {self.allowed}"),
@@ -115,9 +100,7 @@ class Parameter:
         elif strata and self.shape in ("age", "region", "stratum") and np.ptp(numbers) != 0:
             labels = strata.regions if self.shape == "region" else strata.groups
             place = f" for {labels[first % len(labels)]}"
-        hint = (
-            f" If it is a percentage, write {wrong / 100:g}." if self.high == 1 and 1 < wrong <= 100 else ""
-        )
+        hint = f" If it is a percentage, write {wrong / 100:g}." if self.high == 1 and 1 < wrong <= 100 else ""
         raise InputError(f"{wrong:g}{place} is out of range: it must be {self.allowed}.{hint}")
 
     def written(self, value: Any, strata: Strata) -> Any:

@@ -85,7 +85,7 @@ class Scenario:
         if self.uncertainty:
             data["uncertainty"] = {name: law.written() for name, law in self.uncertainty.items()}
         if self.past is not None:
-            data.setdefault("past", {})["doses"] = self._past_rows(self.past)
+            data.setdefault("past", {})["given"] = self._past_rows(self.past)
         return to_toml(data)
 
     def _past_rows(self, past: DoseRecords) -> list[list[Any]]:

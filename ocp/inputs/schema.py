@@ -30,9 +30,7 @@ _SECTIONS = {
         Key("min_interval_days", 21, "The shortest time between two doses.", by="integer", low=1),
         Key("max_interval_days", None, "The longest time between two doses.", by="integer", low=1),
         Key("hesitancy", 0, "The share of a group that declines.", by="age", high=1, usual=(0.006, 1)),
-        Key(
-            "eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)
-        ),
+        Key("eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)),
         Key("min_age", 0, "Nobody younger is vaccinated.", by="integer", high=120),
         Key("min_coverage", 0, "The share of a group that must have had a first dose.", by="age", high=1),
         Key("coverage_by", None, "The date for min_coverage; by default the last day.", by="date"),
@@ -40,22 +38,14 @@ _SECTIONS = {
     ],
     "strategies": [
         Key("standard", "pro-rata", "The baseline that gains are measured against.", by="text"),
-        Key(
-            "signal_days",
-            14,
-            "Days of incidence and hospital use behind regional rules.",
-            by="integer",
-            low=1,
-        ),
+        Key("signal_days", 14, "Days of incidence and hospital use behind regional rules.", by="integer", low=1),
         Key("empty_regions_keep_weight", False, "A region with nobody left keeps its share.", by="switch"),
     ],
-    "past": [
-        Key("plan_from", None, "The first day to plan; earlier doses are those in past.doses.", by="date"),
-    ],
+    "past": [Key("plan_from", None, "The first day to plan; earlier doses are those in past.given.", by="date")],
 }
 KEYS = {f"{section}.{key.name}".lstrip("."): key for section, keys in _SECTIONS.items() for key in keys}
 SECTIONS = (*filter(None, _SECTIONS), "parameters")
 # Keys with readers of their own.
 SPECIAL = (
-    "format_version", "model", "population", "age_groups", "subgroups", "past.doses", "initial", "uncertainty", "fit",
+    "format_version", "model", "population", "age_groups", "subgroups", "past.given", "initial", "uncertainty", "fit",
 )  # fmt: skip

@@ -71,9 +71,7 @@ def _from_file(raw: Any, name: str, folder: Path, counts: bool) -> Steps:
         table = table.keep(day <= as_date(options["until"]) for day in table.dates(when))
     if not table.rows:
         raise table.error("has no rows to read. Add the data.")
-    columns = table.value_columns(
-        options, (name, "doses", "supply", "value") if counts else (name, "value"), [when]
-    )
+    columns = table.value_columns(options, (name, "doses", "supply", "value") if counts else (name, "value"), [when])
     dates = table.dates(when)
     table.reject_repeats(dates, "date")
     by_date = dict(zip(dates, np.sum([table.numbers(c, counts, signed=not counts) for c in columns], axis=0)))
@@ -85,9 +83,7 @@ def _from_file(raw: Any, name: str, folder: Path, counts: bool) -> Steps:
     for first, second in zip(ordered, ordered[1:]):
         if (second - first).days < span:
             raise table.error(f"the weeks of {first} and {second} overlap. Give one row for each week.")
-    steps = {day + timedelta(span): 0.0 for day in dates} | {
-        day: count / span for day, count in by_date.items()
-    }
+    steps = {day + timedelta(span): 0.0 for day in dates} | {day: count / span for day, count in by_date.items()}
     after = options.get("after", 0)
     if after != "last" and not is_number(after):
         raise InputError(f'after = {after!r} must be doses a day, or "last" to repeat the last row.')
@@ -101,7 +97,5 @@ def read_steps(raw: Any, name: str, folder: Path, counts: bool) -> Steps | float
     if is_file(raw):
         return _from_file(raw, name, folder, counts)
     if not isinstance(raw, Mapping) or not raw or not all(map(is_number, raw.values())):
-        raise InputError(
-            f"must be a number, a file, or values by date as in {{2021-01-04 = 0.5}}; it is {raw!r}."
-        )
+        raise InputError(f"must be a number, a file, or values by date as in {{2021-01-04 = 0.5}}; it is {raw!r}.")
     return Steps.of({as_date(day): value for day, value in raw.items()})

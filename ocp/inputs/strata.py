@@ -24,8 +24,7 @@ def check_no_overlap(bands: Sequence[Band]) -> None:
     for first, second in zip(ordered, ordered[1:]):
         if second.low < first.high:
             raise InputError(
-                f"the age bands {first} and {second} overlap. Bands include both ends: write 0-4, 5-9 "
-                "or [0,5), [5,10)."
+                f"the age bands {first} and {second} overlap. Bands include both ends: write 0-4, 5-9 or [0,5), [5,10)."
             )
 
 

@@ -131,9 +131,7 @@ class Table:
         weeks = [notation.ISO_WEEK.fullmatch(text_of(cell)) for cell in self.cells(column)[:5]]
         return fold(self.titles[column]) in WEEK or any(week and not week[3] for week in weeks)
 
-    def value_columns(
-        self, options: Mapping[str, Any], names: Sequence[str], keys: Iterable[int | None]
-    ) -> list[int]:
+    def value_columns(self, options: Mapping[str, Any], names: Sequence[str], keys: Iterable[int | None]) -> list[int]:
         """The columns to add up: those chosen by name, or the only ones that can be meant."""
         chosen = options.get("columns", options.get("column"))
         if chosen is not None:
@@ -146,9 +144,7 @@ class Table:
         rest = [column for column in range(self.width) if column not in keys and self.titles[column]]
         if len(rest) != 1:
             others = ", ".join(self.titles[column] for column in rest) or "none"
-            raise self.error(
-                f"has no column '{names[0]}' (other columns: {others}). Choose one with column = \"...\"."
-            )
+            raise self.error(f"has no column '{names[0]}' (other columns: {others}). Choose one with column = \"...\".")
         return rest
 
     def reject_repeats(self, keys: Iterable[object], what: str, remedy: str = "Keep one of them.") -> None:
@@ -161,9 +157,7 @@ class Table:
 def _is_remark(cells: list[Cell]) -> bool:
     """A title or a footnote: words in one cell, and no number."""
     filled = [cell for cell in cells if cell is not None]
-    if isinstance(filled[0], str) and re.match(
-        r"#(\s|[A-Za-z]+ )|(sources?|notes?):", filled[0], re.IGNORECASE
-    ):
+    if isinstance(filled[0], str) and re.match(r"#(\s|[A-Za-z]+ )|(sources?|notes?):", filled[0], re.IGNORECASE):
         return True
     return len(filled) == 1 and isinstance(filled[0], str) and not re.match(r"[\d\[<>]", filled[0])
 

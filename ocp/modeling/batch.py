@@ -40,6 +40,4 @@ class Batch:
         return series, delivered.reshape(doses.shape)
 
     def outcomes(self, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return {
-            name: v.sum(axis=-1) if name in self._totals else v.max(axis=-1) for name, v in series.items()
-        }
+        return {name: v.sum(axis=-1) if name in self._totals else v.max(axis=-1) for name, v in series.items()}

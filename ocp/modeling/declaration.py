@@ -42,14 +42,10 @@ class Declaration:
     Those reach the equations through the context: a vector of numbers for each day.
     """
 
-    def __init__(
-        self, scenario: Scenario, free: Sequence[str] = (), at: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, scenario: Scenario, free: Sequence[str] = (), at: Mapping[str, Any] | None = None) -> None:
         self.scenario, self.strata = scenario, scenario.strata
         self._specs = {spec.name: spec for spec in scenario.model.parameters}
-        self._at = {
-            name: self._specs[name].read(v, self.strata, scenario.folder) for name, v in (at or {}).items()
-        }
+        self._at = {name: self._specs[name].read(v, self.strata, scenario.folder) for name, v in (at or {}).items()}
         self._values = {name: scenario[f"parameters.{name}"] for name in self._specs} | self._at
         self._varying = [name for name, v in self._values.items() if name in free or isinstance(v, Steps)]
         numbers = {name: self._for_model(self._specs[name], value) for name, value in self._values.items()}
@@ -58,12 +54,7 @@ class Declaration:
 
         model = Model(self.strata)
         scenario.model.declare(model, Parameters(numbers | shaped, self._varying, self._values))
-        self.states, self.tallies, self.flows, self.doses = (
-            model._states,
-            model._tallies,
-            model._flows,
-            model._doses,
-        )
+        self.states, self.tallies, self.flows, self.doses = (model._states, model._tallies, model._flows, model._doses)
         self.totals, self.levels, self.initial = model._totals, model._levels, model._initial
         self.calibration = model._calibration
         self.smoothing = ca.MX.sym("smoothing width")
@@ -96,11 +87,7 @@ class Declaration:
             else:
                 columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (scenario.days, 1)))
         return np.hstack(
-            [
-                *columns,
-                np.arange(scenario.days)[:, None] * self._counts_days,
-                np.tile([1.0, 0.0], (scenario.days, 1)),
-            ]
+            [*columns, np.arange(scenario.days)[:, None] * self._counts_days, np.tile([1.0, 0.0], (scenario.days, 1))]
         )
 
     def _check(self) -> None:
@@ -114,13 +101,9 @@ class Declaration:
                 raise InputError(f"{path}: declare() never calls {call}. A model needs at least one.")
         for name, level in self.levels.items():
             slope = ca.jtimes(level.value, self.state, ca.DM.ones(self.state.numel()))
-            changing = {f"p.{key}" for key, value in self._values.items() if isinstance(value, Steps)} | {
-                "day number"
-            }
+            changing = {f"p.{key}" for key, value in self._values.items() if isinstance(value, Steps)} | {"day number"}
             if symbols_in(slope) & (set(self.states) | (changing if level.objective else set())):
-                raise InputError(
-                    f"{path}: the level '{name}' must be a sum of compartments with fixed weights."
-                )
+                raise InputError(f"{path}: the level '{name}' must be a sum of compartments with fixed weights.")
         for name in self.scenario.initial:
             if name not in self.states:
                 raise InputError(

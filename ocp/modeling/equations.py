@@ -22,8 +22,7 @@ _TINY = 1e-9
 def willing_share(scenario: Scenario, hesitancy: np.ndarray) -> np.ndarray:
     """By group: the share that is eligible, old enough, and does not decline."""
     old_enough = [
-        band.spread()[scenario["limits.min_age"] :].sum().round(12) if band else 1
-        for band in scenario.strata.bands
+        band.spread()[scenario["limits.min_age"] :].sum().round(12) if band else 1 for band in scenario.strata.bands
     ]
     return (1 - hesitancy) * scenario["limits.eligible"] * np.array(old_enough)
 
@@ -68,17 +67,13 @@ class Equations:
         groups = self.scenario.dose_groups
         if not groups.merges:
             return by_stratum
-        return ca.vec(
-            ca.sparsify(ca.DM(groups.membership)) @ ca.reshape(by_stratum, len(groups.strata.groups), -1)
-        )
+        return ca.vec(ca.sparsify(ca.DM(groups.membership)) @ ca.reshape(by_stratum, len(groups.strata.groups), -1))
 
     def _by_stratum(self, by_dose_group: Any) -> Any:
         groups = self.scenario.dose_groups
         if not groups.merges:
             return by_dose_group
-        return ca.vec(
-            ca.sparsify(ca.DM(groups.membership.T)) @ ca.reshape(by_dose_group, len(groups.labels), -1)
-        )
+        return ca.vec(ca.sparsify(ca.DM(groups.membership.T)) @ ca.reshape(by_dose_group, len(groups.labels), -1))
 
     def _reachable(self, number: int) -> dict[str, Any]:
         """The people in each source. Where ages share a decision, the unwilling are left out of the split."""
@@ -88,9 +83,7 @@ class Equations:
             return sources
         willing = willing_share(self.scenario, self.scenario["limits.hesitancy"])
         most = groups.membership.T @ (groups.membership * willing).max(axis=1)
-        weights = np.tile(
-            np.divide(willing, most, out=np.ones_like(most), where=most > 0), len(groups.strata.regions)
-        )
+        weights = np.tile(np.divide(willing, most, out=np.ones_like(most), where=most > 0), len(groups.strata.regions))
         return {name: ca.DM(weights) * people for name, people in sources.items()}
 
     def _dosing(self, changes: dict[str, Any], pulse: bool) -> tuple[dict[str, Any], Any]:
@@ -125,9 +118,7 @@ class Equations:
             for name, rate in self.leaving.items()
         }
         pools = (self._reachable(number) for number in range(len(self.declaration.doses)))
-        return stacked(
-            [self._by_dose_group(sum(rooms[name] * n for name, n in pool.items())) for pool in pools]
-        )
+        return stacked([self._by_dose_group(sum(rooms[name] * n for name, n in pool.items())) for pool in pools])
 
     def needed_for(self, expressions: Iterable[Any]) -> list[str]:
         """The compartments on which these expressions depend, now or later."""
@@ -155,15 +146,9 @@ class Equations:
         field = function("field", self.slopes, rates, self._delivered)
         sums: list[Any] = [0, 0] if exact else [0]
         if self.scenario.pulsed:
-            change, *sums[1:] = function("jump", self.jumps, self._jump_delivered).call(
-                [state, doses, context]
-            )
+            change, *sums[1:] = function("jump", self.jumps, self._jump_delivered).call([state, doses, context])
             state = state + change
-        cap = (
-            self.function("cap", compartments, [self.available(self.step_days)])
-            if self._drains and exact
-            else None
-        )
+        cap = self.function("cap", compartments, [self.available(self.step_days)]) if self._drains and exact else None
         for _ in range(self.scenario["steps_per_day"]):
             given = ca.fmin(doses, ca.fmax(cap(state, doses, context), 0)) if cap else doses
             change, *parts = INTEGRATORS[self.scenario["integrator"]].step(

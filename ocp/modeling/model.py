@@ -93,11 +93,7 @@ class Model:
         self._flows.append(Flow(None, tally, None, self._vector(people_per_day)))
 
     def dose(
-        self,
-        moves: Mapping[str, str | Mapping[str, Expression]],
-        *,
-        at_once: int = 1,
-        already: Expression = 0,
+        self, moves: Mapping[str, str | Mapping[str, Expression]], *, at_once: int = 1, already: Expression = 0
     ) -> None:
         """Declares the next dose. It reaches the sources in proportion to their sizes.
 

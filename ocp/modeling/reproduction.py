@@ -50,14 +50,10 @@ class Reproduction:
         inputs = [declaration.state, declaration.context, direction]
 
         def product(terms: dict[str, ca.MX]) -> ca.Function:
-            return compiled(
-                "product", inputs, [ca.jtimes(stacked(list(terms.values())), infected, direction)]
-            )
+            return compiled("product", inputs, [ca.jtimes(stacked(list(terms.values())), infected, direction)])
 
         self._dense = infected.numel() <= _DENSE_UP_TO
-        self._new = Call(
-            product(arrivals).map("new", "serial", infected.numel() if self._dense else 1, [0, 1], [])
-        )
+        self._new = Call(product(arrivals).map("new", "serial", infected.numel() if self._dense else 1, [0, 1], []))
         self._moves = Call(product(departures).map("moves", "serial", len(names), [0, 1], []))
 
     def __call__(self, state: np.ndarray, context: np.ndarray) -> float:

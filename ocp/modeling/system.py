@@ -69,11 +69,7 @@ class System:
         return compiled("read", [declared.state, declared.context], outputs)
 
     def _daily_step(self, rates: Sequence[Any]) -> ca.Function:
-        inputs = [
-            ca.MX.sym("x", self.declaration.state.numel()),
-            self.equations.doses,
-            self.declaration.context,
-        ]
+        inputs = [ca.MX.sym("x", self.declaration.state.numel()), self.equations.doses, self.declaration.context]
         outputs = self.equations.day(self.compartments, stacked(rates), *inputs)
         return compiled("day", inputs, outputs)
 
@@ -89,9 +85,7 @@ class System:
     def _calibrating(self) -> tuple[Declaration, Reproduction]:
         calibration = self.declaration.calibration
         same = (
-            name not in self._free
-            and isinstance(own := self.scenario[f"parameters.{name}"], float)
-            and own == value
+            name not in self._free and isinstance(own := self.scenario[f"parameters.{name}"], float) and own == value
             for name, value in (calibration.at.items() if calibration else ())
         )
         if calibration is None or all(same):
@@ -124,9 +118,7 @@ class System:
         state = self._after_earlier_doses(state, contexts[0])
         if calibration:
             declared, reproduction = self._calibrating
-            unscaled = reproduction(
-                self.naive_state() if calibration.naive else state, declared.contexts(values)[0]
-            )
+            unscaled = reproduction(self.naive_state() if calibration.naive else state, declared.contexts(values)[0])
             contexts[:, SCALE] = target.item() / unscaled if unscaled > 0 else 0
         return Setting(state, contexts, np.array([scenario.dose_groups.summed(row) for row in already]))
 
@@ -134,22 +126,17 @@ class System:
         scenario = self.scenario
         population = scenario.strata.population.ravel()
         if scenario.initial:
-            state = np.array(
-                [np.ravel(scenario.initial.get(name, 0 * population)) for name in self.compartments]
-            )
+            state = np.array([np.ravel(scenario.initial.get(name, 0 * population)) for name in self.compartments])
         counted = [name not in self.declaration.tallies for name in self.compartments]
         rest = population - state[counted][1:].sum(axis=0)
         stated = self.compartments[0] in scenario.initial
         slack = 1e-6 * population + 1e-6
-        wrong = (
-            ~(rest >= -slack) | (state < -slack).any(axis=0) | (stated & (abs(rest - state[0]) > slack + 1))
-        )
+        wrong = ~(rest >= -slack) | (state < -slack).any(axis=0) | (stated & (abs(rest - state[0]) > slack + 1))
         if wrong.any():
             index = int(wrong.argmax())
             region, group = divmod(index, len(scenario.strata.groups))
             place = (
-                scenario.strata.groups[group]
-                + f" in {scenario.strata.regions[region]}" * scenario.strata.has_regions
+                scenario.strata.groups[group] + f" in {scenario.strata.regions[region]}" * scenario.strata.has_regions
             )
             sizes = ", ".join(f"{name} {n:,.0f}" for name, n in zip(self.compartments, state[:, index]) if n)
             raise InputError(
@@ -171,9 +158,7 @@ class System:
 
     @cached_property
     def _jump(self) -> Call:
-        return Call(
-            self.equations.function("jump", self.compartments, [stacked(list(self.equations.jumps.values()))])
-        )
+        return Call(self.equations.function("jump", self.compartments, [stacked(list(self.equations.jumps.values()))]))
 
     def _after_earlier_doses(self, state: np.ndarray, context: np.ndarray) -> np.ndarray:
         given = self.earlier_doses.sum(axis=0)
@@ -196,9 +181,7 @@ class System:
         self._check(states)
         held, available = read(states, np.vstack([setting.contexts, setting.contexts[-1:]]))
         totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
-        levels = dict(
-            zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2))
-        )
+        levels = dict(zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2)))
         outcomes = {name: float(values.sum()) for name, values in totals.items()}
         outcomes |= {f"peak-{name}": float(values.sum(axis=1).max()) for name, values in levels.items()}
         return Trajectory(

@@ -76,9 +76,7 @@ def _options(method: Method, variables: int) -> dict[str, object]:
 def _best_exchange(problem: Problem, finished: Finished, point: Point) -> tuple[Step | None, float]:
     """The LP's answer for the Lagrangian's gradient, and what it would gain to first order."""
     prices = finished.screened.pool_prices
-    step, cost, _ = linear_step(
-        problem, Stepper(problem.space), point, finished.slopes, prices, None, caps=False
-    )
+    step, cost, _ = linear_step(problem, Stepper(problem.space), point, finished.slopes, prices, None, caps=False)
     return step, float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
 
 
@@ -110,9 +108,7 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         watched = (whole.upper - whole.values(point, whole.guess) < _NEAR) | watched
         watched[0] = watched[whole.pool_rows] = True
         form = whole.only(watched)
-        prices = linear_step(
-            problem, Stepper(space), point, problem.smooth(point)[1], screened.pool_prices, None
-        )[0]
+        prices = linear_step(problem, Stepper(space), point, problem.smooth(point)[1], screened.pool_prices, None)[0]
         if prices is None or watch.reason:
             return replace(result, status="not run")
         opened |= _promising(point, prices)
@@ -151,8 +147,6 @@ def sensitivity(problem: Problem, finished: Finished, point: Point) -> Sensitivi
     gain = _best_exchange(problem, finished, point)[1]
     alone = problem.smooth(point)[1] if problem.goal.caps else finished.slopes
     priced = finished.slopes + problem.overdraft_slopes(pool_prices)
-    gradient, switching = (
-        per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced)
-    )
+    gradient, switching = (per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced))
     prices = finished.limit_prices * per_cent / space.unit
     return Sensitivity(space, gradient, switching, prices, max(gain, 0.0) / max(problem.value(point), 1e-9))

@@ -62,9 +62,7 @@ class Goal:
     def read(cls, objective: Amounts, caps: Amounts, known: Iterable[str]) -> "Goal":
         weights = {name: w for name, w in named_amounts(objective, known, "--objective", 1).items() if w}
         if not weights:
-            raise InputError(
-                f"--objective: needs an outcome with a weight above 0. Choose from: {', '.join(known)}."
-            )
+            raise InputError(f"--objective: needs an outcome with a weight above 0. Choose from: {', '.join(known)}.")
         return cls(weights, named_amounts(caps, known, "--cap", None))
 
     @property

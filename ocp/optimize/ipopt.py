@@ -63,9 +63,7 @@ class _Function(ca.Callback):  # type: ignore[misc]
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
         try:
-            inputs = [
-                np.frombuffer(view) if view else np.zeros(size) for view, size in zip(arguments, self._inputs)
-            ]
+            inputs = [np.frombuffer(view) if view else np.zeros(size) for view, size in zip(arguments, self._inputs)]
             for view, (_, compute) in zip(results, self._outputs):
                 if view and not self._failures:
                     np.frombuffer(view)[:] = compute(*inputs)
@@ -76,9 +74,7 @@ class _Function(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def _packed(
-    entries: Entries, shape: tuple[int, int]
-) -> tuple[ca.Sparsity, Callable[[np.ndarray], np.ndarray]]:
+def _packed(entries: Entries, shape: tuple[int, int]) -> tuple[ca.Sparsity, Callable[[np.ndarray], np.ndarray]]:
     """CasADi's column-wise pattern for some entries, and the function that orders their values."""
     places, position = np.unique(entries[1] * shape[0] + entries[0], return_inverse=True)
     starts = np.searchsorted(places, np.arange(shape[1] + 1) * shape[0])
@@ -109,12 +105,7 @@ def solve_nlp(nlp: Nlp, options: dict[str, Any], each_iteration: Callable[[np.nd
     watcher = _Function([n, 1, m, n, m, 0], [stop], failures)
     x = ca.MX.sym("x", n)
     value, constraints = both(x)
-    settings = {
-        "ipopt": _OPTIONS | options,
-        "iteration_callback": watcher,
-        "print_time": False,
-        "record_time": True,
-    }
+    settings = {"ipopt": _OPTIONS | options, "iteration_callback": watcher, "print_time": False, "record_time": True}
     settings |= {"calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False, **functions}
     solver = ca.nlpsol("ocp", "ipopt", {"x": x, "f": value, "g": constraints}, settings)
     found = solver(

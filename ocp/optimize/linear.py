@@ -81,13 +81,9 @@ class Stepper:
         matrix = space.matrix
         if count:
             wide = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(count, space.columns))
-            missed = sparse.csr_array(
-                (-np.ones(count), np.arange(count) + space.columns, np.arange(count + 1))
-            )
+            missed = sparse.csr_array((-np.ones(count), np.arange(count) + space.columns, np.arange(count + 1)))
             wide.resize(missed.shape)
-            limits = sparse.csr_array(
-                (matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], len(low))
-            )
+            limits = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], len(low)))
             matrix = sparse.vstack([limits, wide + missed], format="csr")
         size = max(np.abs(cost).max(initial=0), 1e-12)
         costs = np.concatenate([cost, np.zeros(space.columns - space.size), np.broadcast_to(penalty, count)])
@@ -116,9 +112,7 @@ def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | fl
     low = np.append(np.zeros(2 * size), space.least[size:])
     high = np.concatenate([np.full(size, np.inf), decisions, np.full(slacks.shape[1], np.inf)])
     matrix = sparse.hstack([doses, -doses, slacks], format="csr")
-    found = (
-        Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used)) if size else None
-    )
+    found = Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used)) if size else None
     return decisions if found is None else (decisions + found[0][:size] - found[0][size : 2 * size]).clip(0)
 
 
@@ -128,9 +122,7 @@ def require_feasible(space: DoseSpace) -> None:
     A shortfall within rounding, such as whole past doses leave, is waived.
     """
     blocks = [block for block in space.blocks if block.limit.demands and block.slack is not None]
-    columns = np.array(
-        [c for b in blocks for c in range(b.slack or 0, (b.slack or 0) + len(b.days))], dtype=int
-    )
+    columns = np.array([c for b in blocks for c in range(b.slack or 0, (b.slack or 0) + len(b.days))], dtype=int)
     if not len(columns) or space.with_slacks(np.zeros(space.size))[columns].min() >= 0:
         return
     # A shortfall is the negative part of a slack.
@@ -156,9 +148,5 @@ def require_feasible(space: DoseSpace) -> None:
             )
     if lines:
         more = [f"and {len(lines) - 20} more"] * (len(lines) > 20)
-        remedy = (
-            "Raise the supply, the capacity or the share who are eligible and willing, or relax these limits."
-        )
-        raise InfeasibleError(
-            "\n  ".join(["The limits cannot all be met:", *lines[:20], *more]) + "\n" + remedy
-        )
+        remedy = "Raise the supply, the capacity or the share who are eligible and willing, or relax these limits."
+        raise InfeasibleError("\n  ".join(["The limits cannot all be met:", *lines[:20], *more]) + "\n" + remedy)

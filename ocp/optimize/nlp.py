@@ -28,12 +28,7 @@ class Nlp:
         slacks = space.with_slacks(decisions)[space.size :]
         self.guess = np.concatenate([decisions, method.states, slacks, form.guess])
         self.least = np.concatenate(
-            [
-                np.zeros(space.size),
-                np.full(states, -np.inf),
-                space.least[space.size :] - _INTERIOR,
-                form.least,
-            ]
+            [np.zeros(space.size), np.full(states, -np.inf), space.least[space.size :] - _INTERIOR, form.least]
         )
         self.most = np.append(np.where(opened, np.inf, 0), np.full(len(self.guess) - space.size, np.inf))
         self._decisions, self._extras = space.size, len(form.guess)
@@ -72,9 +67,7 @@ class Nlp:
         )
 
     def decisions_and_extras(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._own_variables(variables)[: self._decisions].clip(0), variables[
-            len(variables) - self._extras :
-        ]
+        return self._own_variables(variables)[: self._decisions].clip(0), variables[len(variables) - self._extras :]
 
     def _own_variables(self, variables: np.ndarray) -> np.ndarray:
         return (variables * self._per_variable)[: self._own]

@@ -47,9 +47,7 @@ class _Candidate:
 class Optimizer:
     """Solves goals for one campaign. With `draws` the objective is taken over those settings."""
 
-    def __init__(
-        self, campaign: Campaign, options: Options, watch: Watch, draws: Draws | None = None
-    ) -> None:
+    def __init__(self, campaign: Campaign, options: Options, watch: Watch, draws: Draws | None = None) -> None:
         self.campaign, self.options, self.watch, self.draws = campaign, options, watch, draws
         self._responses: dict[tuple[str, ...], Response] = {}
         self.space = self.space_around(campaign.standard)
@@ -68,9 +66,7 @@ class Optimizer:
 
     def problem(self, goal: Goal, scale: float) -> Problem:
         outcomes = tuple(sorted({*goal.weights, *goal.caps}))
-        system, settings = (
-            (self.draws.system, self.draws.settings) if self.draws else (self.campaign.system, [])
-        )
+        system, settings = (self.draws.system, self.draws.settings) if self.draws else (self.campaign.system, [])
         if outcomes not in self._responses:
             self._responses[outcomes] = Response(system, outcomes, pools=self.draws is None)
         return Problem(self.space, self._responses[outcomes], goal, scale or 1.0, settings)
@@ -147,13 +143,8 @@ class _Solve:
             else:
                 decisions = random_decisions(problem, reference, [optimizer.options.seed, index - len(given)])
             screened = screen(problem, decisions, watch, _SCREENING, 60)
-            candidate, status = (
-                self._exported(screened, names[index]),
-                "stopped" if watch.reason else "screened",
-            )
-            start = Start(
-                names[index], candidate.value, status, screened.iterations, time.perf_counter() - began
-            )
+            candidate, status = (self._exported(screened, names[index]), "stopped" if watch.reason else "screened")
+            start = Start(names[index], candidate.value, status, screened.iterations, time.perf_counter() - began)
             done[index] = (candidate, screened, start)
             watch.say(f"Screened {len(done)} of {len(names)} starts")
 
@@ -187,9 +178,7 @@ class _Solve:
         problem, goal, began = self._problem, self._goal, time.perf_counter()
         screened = self._refine(screened, name)
         finished, exact, iterations = unfinished(problem, screened), self._steps[-1].rollout.outcomes, 0
-        aims = {
-            n: cap + problem.outcome(screened.point.outputs, n)[-1] - exact[n] for n, cap in goal.caps.items()
-        }
+        aims = {n: cap + problem.outcome(screened.point.outputs, n)[-1] - exact[n] for n, cap in goal.caps.items()}
         for attempt in range(4):
             aims = {n: aim - 2e-5 * 3**attempt * goal.caps[n] for n, aim in aims.items()}
             problem.goal = replace(goal, caps=aims)
@@ -198,11 +187,7 @@ class _Solve:
             for phase, seconds in finished.seconds.items():
                 self._cost[f"{phase} seconds"] += seconds
             tidy, plain = map(self._judged, tidy_and_plain(self._campaign, problem, finished, self._name))
-            result = (
-                tidy
-                if tidy.usable >= plain.usable and tidy.value <= plain.value * (1 + _SAME / 10)
-                else plain
-            )
+            result = tidy if tidy.usable >= plain.usable and tidy.value <= plain.value * (1 + _SAME / 10) else plain
             if goal.meets_caps(result.rollout.outcomes) or not finished.converged:
                 break
             aims = {n: aim - max(result.rollout.outcomes[n] - goal.caps[n], 0) for n, aim in aims.items()}
@@ -216,17 +201,10 @@ class _Solve:
         best = next((candidate for candidate in self._baselines if candidate.usable), None)
         if best is None:
             outcomes = self._baselines[0].rollout.outcomes
-            lowest = (
-                ", ".join(f"{name} is {outcomes[name]:,.2f}" for name in self._goal.caps)
-                or "a limit is broken"
-            )
-            raise InfeasibleError(
-                f"No dose can be given, and without any {lowest}. Raise the supply or the caps."
-            )
+            lowest = ", ".join(f"{name} is {outcomes[name]:,.2f}" for name in self._goal.caps) or "a limit is broken"
+            raise InfeasibleError(f"No dose can be given, and without any {lowest}. Raise the supply or the caps.")
         rollout = replace(best.rollout, name=self._name)
-        return Solution(
-            rollout, self._goal, best.value, "optimal", self._method.name, "nothing to decide", []
-        )
+        return Solution(rollout, self._goal, best.value, "optimal", self._method.name, "nothing to decide", [])
 
     def _best(self, result: _Candidate, converged: bool) -> _Candidate:
         """A rival replaces IPOPT's result if it is better at all, and one of our steps if clearly so."""
@@ -239,9 +217,7 @@ class _Solve:
         elif self._method.name != "collocation":  # which the user chose although it solves other equations
             contenders += [step for step in self._steps if step.value < result.value * (1 - _SAME)]
         if not (usable := [candidate for candidate in contenders if candidate.usable]):
-            what = next(
-                (f"{breach.limit} for {breach.group}" for breach in result.rollout.breaches[::-1]), "caps"
-            )
+            what = next((f"{breach.limit} for {breach.group}" for breach in result.rollout.breaches[::-1]), "caps")
             raise InfeasibleError(f"No schedule was found that keeps the {what}. Relax it a little.")
         return min(usable, key=lambda candidate: candidate.value)
 
@@ -252,9 +228,7 @@ class _Solve:
         passes = list(problem.response.passes)
         baselines = [c.rollout for c in self._baselines if c.rollout.name != "none"][:starts]
         ranked = self._screen([*self._warm, *baselines], starts - len(baselines))
-        if ranked[0][0].rank[0] and (
-            lowest := self._optimizer.lowest_within_caps(goal, ranked[0][0].rollout.outcomes)
-        ):
+        if ranked[0][0].rank[0] and (lowest := self._optimizer.lowest_within_caps(goal, ranked[0][0].rollout.outcomes)):
             self._steps.append(self._judged(lowest))
             ranked = self._screen([lowest], 0) + ranked
         for candidate, screened in ranked[:2]:  # the second only if IPOPT fails on the first
@@ -267,9 +241,7 @@ class _Solve:
         if best.value < result.value * (1 - _SAME):
             notes.append(f"The schedule is that of '{best.rollout.name}', which is better than IPOPT's.")
             if best in self._baselines:
-                notes.append(
-                    "A baseline may change every day. --set decide_every=1 lets the solver do so too."
-                )
+                notes.append("A baseline may change every day. --set decide_every=1 lets the solver do so too.")
         point = finished.screened.point if optimal else problem.at(self._optimizer.decisions(best.rollout))
         found = sensitivity(problem, finished, point)
         for way, now, before in zip(("forward", "adjoint"), problem.response.passes, passes):

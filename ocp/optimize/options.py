@@ -59,22 +59,13 @@ class Method:
         robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS
         self.name = options.method
         if self.name == "auto":
-            exact = (
-                not robust
-                and not few
-                and not problem.response.drains
-                and self._affordable(self._segment_days)
-            )
+            exact = not robust and not few and not problem.response.drains and self._affordable(self._segment_days)
             self.name = "multiple-shooting" if exact else "single-shooting"
         if self.name == "single-shooting":
             self._segment_days = scenario.days
         elif robust:
-            raise InputError(
-                f"--robust does not work with --method {self.name}. Use single-shooting or auto."
-            )
-        self.exact = self.name != "single-shooting" or not (
-            robust or few or not self._affordable(scenario.days)
-        )
+            raise InputError(f"--robust does not work with --method {self.name}. Use single-shooting or auto.")
+        self.exact = self.name != "single-shooting" or not (robust or few or not self._affordable(scenario.days))
         if self.name != "single-shooting" and (needed := self._bytes()) > 0.75 * _memory_bytes():
             raise InputError(
                 f"--method {self.name} would need about {needed / 1e9:,.0f} GB for {self._states:,} states over "

@@ -157,9 +157,7 @@ class Problem:
 
     def cap_excess(self, point: Point) -> np.ndarray:
         caps = self.goal.caps.items()
-        return np.array(
-            [(self.outcome(point.outputs, n)[-1] - cap) * self._per_cent_of_cap(n) for n, cap in caps]
-        )
+        return np.array([(self.outcome(point.outputs, n)[-1] - cap) * self._per_cent_of_cap(n) for n, cap in caps])
 
     def cap_slopes(self, point: Point, name: str) -> np.ndarray:
         slopes = self._soft(point.outputs, name)[1] * self._per_cent_of_cap(name)
@@ -189,9 +187,7 @@ class Problem:
     def exact_form(self, point: Point, cap_prices: np.ndarray, pool_prices: np.ndarray) -> ExactForm:
         """Peaks become a variable above every day's level, and a tail's mean its linear program."""
         response, goal, size = self.response, self.goal, self.response.size
-        rows: list[
-            tuple[dict[int, float], dict[int, float], float, float]
-        ] = []  # outputs, extras, upper, weight
+        rows: list[tuple[dict[int, float], dict[int, float], float, float]] = []  # outputs, extras, upper, weight
         extras: list[tuple[float, float]] = []  # least, guess
         values = self._per_draw(point.outputs)
         shares = self._draw_weights(values)[1]
@@ -200,9 +196,7 @@ class Problem:
         def each_output(name: str, draw: int) -> Iterable[tuple[int, float]]:
             place = response.place(name)
             slopes = self._soft(point.outputs, name)[1][draw, place]
-            return zip(
-                range(draw * size + place.start, draw * size + place.stop), slopes / max(slopes.sum(), 1)
-            )
+            return zip(range(draw * size + place.start, draw * size + place.stop), slopes / max(slopes.sum(), 1))
 
         for name, weight in goal.weights.items():
             factor = 100 / self.scale * weight
@@ -212,9 +206,7 @@ class Problem:
                     continue
                 series = factor * self._series(point.outputs, name)[draw]
                 peaks[len(extras)] = 1
-                rows += [
-                    ({i: factor}, {len(extras): -1}, 0, shares[draw] * w) for i, w in each_output(name, draw)
-                ]
+                rows += [({i: factor}, {len(extras): -1}, 0, shares[draw] * w) for i, w in each_output(name, draw)]
                 extras.append((series[-1], series.max()))
         objective: tuple[dict[int, float], dict[int, float]] = ({}, {})
         if goal.tail == 1:
@@ -231,15 +223,9 @@ class Problem:
                 extras.append((0, max(value - level, 0)))
         for (name, cap), price in zip(goal.caps.items(), cap_prices):
             factor = self._per_cent_of_cap(name)
-            rows += [
-                ({i: factor}, {}, factor * cap, price * w)
-                for i, w in each_output(name, len(self.settings) - 1)
-            ]
+            rows += [({i: factor}, {}, factor * cap, price * w) for i, w in each_output(name, len(self.settings) - 1)]
         first_pool = len(rows) + 1
-        rows += [
-            ({response.first_pool + g: -1 / self.space.unit}, {}, 0, p)
-            for g, p in zip(self.pools, pool_prices)
-        ]
+        rows += [({response.first_pool + g: -1 / self.space.unit}, {}, 0, p) for g, p in zip(self.pools, pool_prices)]
         on_outputs, on_extras, upper, weights = zip((*objective, np.inf, 1.0), *rows)
         least, guess = np.array(extras).reshape(-1, 2).T
         return ExactForm(

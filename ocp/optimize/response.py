@@ -38,13 +38,9 @@ class Response:
         self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth")
         source = next(iter(declared.doses[0].moves))
         self.rates = stacked([ca.sum1(declared.totals[name].value) for name in self.totals])
-        self.levels = stacked(
-            [ca.sum1(declared.levels[name.removeprefix("peak-")].value) for name in self.peaks]
-        )
+        self.levels = stacked([ca.sum1(declared.levels[name.removeprefix("peak-")].value) for name in self.peaks])
         self.pool = stacked([declared.states[source]] * self.drains)
-        self.compartments = equations.needed_for(
-            [self.rates, self.levels, self.pool, declared.states[source]]
-        )
+        self.compartments = equations.needed_for([self.rates, self.levels, self.pool, declared.states[source]])
         self._rows = [system.compartments.index(name) for name in self.compartments]
         strata = scenario.strata.count
         first = self.compartments.index(source) * strata
@@ -52,19 +48,13 @@ class Response:
         self.first_pool = len(self.totals) + len(self.peaks) * self.days
         self.size = self.first_pool + self.pool.numel()
 
-        state, doses, context = (
-            ca.MX.sym("x", len(self.compartments) * strata),
-            equations.doses,
-            declared.context,
-        )
+        state, doses, context = (ca.MX.sym("x", len(self.compartments) * strata), equations.doses, declared.context)
         after, sums = equations.day(self.compartments, self.rates, state, doses, context)
         levels = equations.function("levels", self.compartments, [self.levels])
         self._levels = Call(levels)
         read = ca.vertcat(sums, levels.call([after, doses, context], True, False)[0])
         hazard = stacked([equations.leaving[source] + ca.MX(strata, 1)] * self.drains)
-        hazard = equations.function("hazard", self.compartments, [hazard]).call(
-            [state, doses, context], True, False
-        )
+        hazard = equations.function("hazard", self.compartments, [hazard]).call([state, doses, context], True, False)
         day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)])
         self._forward = Call(day.mapaccum(self.days))
         costate, seed = ca.MX.sym("costate", state.numel()), ca.MX.sym("seed", read.numel())
@@ -103,9 +93,7 @@ class Response:
         self.passes[0] += 1
         first, contexts, count = self.first_state(setting), self.contexts(setting, width), len(self.totals)
         later, read, hazards = self._forward(first, doses, contexts)
-        outputs = np.concatenate(
-            [read[:, :count].sum(axis=0), read[:, count:].T.ravel(), later[-1, self._pool]]
-        )
+        outputs = np.concatenate([read[:, :count].sum(axis=0), read[:, count:].T.ravel(), later[-1, self._pool]])
         return Pass(np.vstack([first, later]), doses.reshape(self.days, -1), contexts, outputs, hazards)
 
     def backward(self, run: Pass, weights: np.ndarray) -> np.ndarray:
@@ -116,9 +104,7 @@ class Response:
         seeds = np.hstack([np.tile(weights[:count], (self.days, 1)), daily])
         last = np.zeros(run.states.shape[1])
         last[self._pool] = weights[self.first_pool :]
-        return self._backward(last, run.states[-2::-1], run.doses[::-1], run.contexts[::-1], seeds[::-1])[1][
-            ::-1
-        ]
+        return self._backward(last, run.states[-2::-1], run.doses[::-1], run.contexts[::-1], seeds[::-1])[1][::-1]
 
     def pool_slopes(self, run: Pass) -> np.ndarray:
         """By day and group: what a dose takes from the final pool, if the force of infection stays as it is."""

@@ -49,20 +49,16 @@ def linear_step(
     return stepper.best(cost, cuts, cuts @ point.decisions - excess, penalty, around), cost, pools
 
 
-def screen(
-    problem: Problem, start: np.ndarray | Screened, watch: Watch, tolerance: float, iterations: int
-) -> Screened:
+def screen(problem: Problem, start: np.ndarray | Screened, watch: Watch, tolerance: float, iterations: int) -> Screened:
     """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
     if not isinstance(start, Screened):
         prices = np.zeros(len(problem.goal.caps)), np.zeros(len(problem.pools))
         start = Screened(problem.at(start), *prices, problem.space.people().clip(1e-4, 1) / 2, 0, False)
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
-    stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), []
+    stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), list[float]()
     cap_weights, converged = cap_prices, False
     while len(gains) < iterations and not converged and not watch.reason:
-        step, cost, pools = linear_step(
-            problem, stepper, point, problem.smooth(point)[1], pool_prices, radius
-        )
+        step, cost, pools = linear_step(problem, stepper, point, problem.smooth(point)[1], pool_prices, radius)
         if step is None:
             break
         move, folded = step.decisions - point.decisions, pool_prices
@@ -78,9 +74,7 @@ def screen(
             return problem.smooth(trial)[0] + bent + broken
 
         before, length = merit(point), 1.0
-        while (
-            gain := before - merit(trial := problem.at(point.decisions + length * move))
-        ) <= 0 and length > 0.05:
+        while (gain := before - merit(trial := problem.at(point.decisions + length * move))) <= 0 and length > 0.05:
             length /= 3
         moved = np.abs(move) > 0.99 * radius
         turned = move * heading < 0

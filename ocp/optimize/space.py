@@ -63,10 +63,7 @@ class DoseSpace:
     def people(self) -> np.ndarray:
         """For each decision: the size of its group, in periods' worth of supply."""
         periods, groups = np.divmod(self.index, self.width)
-        return (
-            self.limits.scenario.dose_groups.population[groups % self.shape[2]]
-            / self._days.sum(axis=0)[periods]
-        )
+        return self.limits.scenario.dose_groups.population[groups % self.shape[2]] / self._days.sum(axis=0)[periods]
 
     def doses(self, decisions: np.ndarray) -> np.ndarray:
         table = np.zeros(len(self.free))
@@ -122,14 +119,12 @@ class DoseSpace:
         rows, room = self._increments(limit)[:, self.index], self._room(limit)
         count = room.shape[1]
         finite, steady = np.isfinite(room), np.where(np.isfinite(room), room, 1e300)
-        bends = np.ones(room.size, dtype=bool)
+        bends: np.ndarray = np.ones(room.size, dtype=bool)
         bends[:-1] = abs(rows[1:] - rows[:-1]).sum(axis=1) > 1e-9 * self.unit
         bends = bends.reshape(room.shape)
         bends[:, 1:-1] |= abs(np.diff(steady, 2)) > 1e-6
         bends[:, -1] = True
-        bends[:, self.limits.first_day] |= finite[:, self.limits.first_day] & (
-            room[:, self.limits.first_day] < 0
-        )
+        bends[:, self.limits.first_day] |= finite[:, self.limits.first_day] & (room[:, self.limits.first_day] < 0)
         started = np.maximum.accumulate((np.diff(rows.indptr) > 0).reshape(room.shape), axis=1)
         keep = bends & finite & (started | (room < -1e-6))
         if rows.min() >= 0 if rows.nnz else False:  # it only grows, so a later row as tight covers it
@@ -138,9 +133,7 @@ class DoseSpace:
         kept = np.flatnonzero(keep)
         owner = np.searchsorted(kept, np.arange(room.size))
         counted = np.flatnonzero(np.append(kept // count, -1)[owner] == np.arange(room.size) // count)
-        gather = sparse.csr_array(
-            (np.ones(len(counted)), (owner[counted], counted)), shape=(len(kept), room.size)
-        )
+        gather = sparse.csr_array((np.ones(len(counted)), (owner[counted], counted)), shape=(len(kept), room.size))
         return kept, gather @ rows, room.ravel()[kept]
 
     def _assemble(self, limits: Sequence[Limit]) -> None:
@@ -156,9 +149,7 @@ class DoseSpace:
             self.blocks.append(Block(limit, first, days, labels, slack if limit.running else None))
             link = sparse.csr_array((count, 0))
             if limit.running:
-                link = sparse.eye_array(count) - sparse.eye_array(count, k=-1) * np.append(
-                    np.diff(labels) == 0, 0
-                )
+                link = sparse.eye_array(count) - sparse.eye_array(count, k=-1) * np.append(np.diff(labels) == 0, 0)
             first, slack = first + count, slack + link.shape[1]
             matrices.append(rows / self.unit)
             links.append(sparse.csr_array(link))

@@ -14,9 +14,7 @@ def random_decisions(problem: Problem, reference: Point, seed: list[int], vertic
     earlier = space.pull_back(np.outer(np.linspace(1, 0.2, len(space.profile)), np.ones(space.width)))
     mixed = np.zeros(space.size)
     for share in generator.dirichlet(np.ones(vertices)):
-        priority = generator.random(space.width)[space.index % space.width] + 0.2 * generator.random(
-            space.size
-        )
+        priority = generator.random(space.width)[space.index % space.width] + 0.2 * generator.random(space.size)
         step = stepper.best(-priority * earlier / earlier.max(), rows, room, 1e3)
         mixed += share * (reference.decisions if step is None else step.decisions)
     return mixed

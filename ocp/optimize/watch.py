@@ -10,9 +10,7 @@ from ocp.errors import InputError
 
 
 class Watch:
-    def __init__(
-        self, time_limit: float | None = None, progress: Callable[[str], None] | None = None
-    ) -> None:
+    def __init__(self, time_limit: float | None = None, progress: Callable[[str], None] | None = None) -> None:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"--time-limit: {time_limit} must be above 0 seconds.")
         self._deadline = time.monotonic() + (time_limit or float("inf"))

@@ -45,10 +45,13 @@ class Checkup:
         facts, scenario = self.summary, self._scenario
         regions = f" in {len(facts['regions'])} regions" * scenario.strata.has_regions
         lines = [
-            f"Model {facts['model']}, {scenario.days} days from {day(scenario.start)}, {len(scenario.strata.groups)} groups{regions}.",
+            f"Model {facts['model']}, {scenario.days} days from {day(scenario.start)}, "
+            f"{len(scenario.strata.groups)} groups{regions}.",
             f"R0 is {facts['r0']:.2f} (nobody immune, the first day's contacts), and R now is {facts['r_now']:.2f}.",
-            f"Supply is {facts['supply']:,.0f} doses, {facts['supply'] / max(facts['demand'], 1):.0%} of a demand of {facts['demand']:,.0f}.",
-            f"The problem has {facts['states']:,} states, {facts['decisions']:,} decisions and {facts['limit_rows']:,} rows of limits.",
+            f"Supply is {facts['supply']:,.0f} doses, {facts['supply'] / max(facts['demand'], 1):.0%} of a "
+            f"demand of {facts['demand']:,.0f}.",
+            f"The problem has {facts['states']:,} states, {facts['decisions']:,} decisions and "
+            f"{facts['limit_rows']:,} rows of limits.",
         ]
         table = self.groups.map(lambda value: value if isinstance(value, str) else number(value))
         table.columns = pd.Index(["Group", "People", "Vaccinated", "Eligible and willing"])

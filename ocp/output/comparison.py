@@ -30,9 +30,7 @@ class Comparison(Output):
         self.table = tables.outcome_table(self._rollouts)
         self._best = self.table[[rollout.keeps_limits for rollout in self._rollouts]].min()
         self.status = (
-            "optimal"
-            if all(self.results[run.rollout.name].status == "optimal" for run in self._optima)
-            else "feasible"
+            "optimal" if all(self.results[run.rollout.name].status == "optimal" for run in self._optima) else "feasible"
         )
 
     @property
@@ -48,9 +46,7 @@ class Comparison(Output):
         return "Objectives side by side"
 
     def _facts(self) -> dict[str, Any]:
-        stopped = next(
-            (run.solution.stopped for run in self._optima if run.solution and run.solution.stopped), None
-        )
+        stopped = next((run.solution.stopped for run in self._optima if run.solution and run.solution.stopped), None)
         return {
             "status": self.status,
             "stopped": stopped,
@@ -67,16 +63,11 @@ class Comparison(Output):
         for run in self._optima:
             gain = change(run.goal.value(run.rollout.outcomes), run.goal.value(campaign.standard.outcomes))
             order = " ".join(order_sentences(campaign, run.rollout)[:2])
-            advice.append(
-                f"For {objective_words(run)} ({gain} against {campaign.standard.name}): {lower_first(order)}"
-            )
+            advice.append(f"For {objective_words(run)} ({gain} against {campaign.standard.name}): {lower_first(order)}")
         names = [rollout.name + "*" * (not rollout.keeps_limits) for rollout in self._rollouts]
-        absolute = pd.DataFrame(
-            {"Strategy": names} | {key: list(map(number, self.table[key])) for key in self.table}
-        )
+        absolute = pd.DataFrame({"Strategy": names} | {key: list(map(number, self.table[key])) for key in self.table})
         relative = pd.DataFrame(
-            {"Strategy": names}
-            | {key: [change(v, self._best[key]) for v in self.table[key]] for key in self.table}
+            {"Strategy": names} | {key: [change(v, self._best[key]) for v in self.table[key]] for key in self.table}
         )
         broken = ["* Breaks a limit, and is not counted as the best."] * any("*" in name for name in names)
         agreement = [
@@ -99,18 +90,10 @@ class Comparison(Output):
             Section("The epidemic", [Picture("epidemic", "The epidemic under each strategy")]),
         ]
         if self._spread:
-            sections.append(
-                assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(lead))
-            )
-        table = pd.DataFrame(
-            agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"]
-        )
+            sections.append(assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(lead)))
+        table = pd.DataFrame(agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"])
         note = "Each is a local optimum. A row's own folder has its starts and the limits that bind."
-        return [
-            *sections,
-            assumptions.assumptions(campaign),
-            Section("How well the starts agreed", [table, note]),
-        ]
+        return [*sections, assumptions.assumptions(campaign), Section("How well the starts agreed", [table, note])]
 
     def _pictures(self) -> Pictures:
         from ocp.output.pictures import rollouts as draw

@@ -21,17 +21,11 @@ class Fit(Output):
         self.parameters = pd.DataFrame(estimate.parameters)
         self._goodness = {seen.name: seen.goodness(estimate.trajectory) for seen in estimate.observations}
         self.goodness = pd.DataFrame(
-            [
-                (series, measure, value)
-                for series, found in self._goodness.items()
-                for measure, value in found.items()
-            ],
+            [(series, measure, value) for series, found in self._goodness.items() for measure, value in found.items()],
             columns=["series", "measure", "value"],
         )
         self.doses = (
-            None
-            if estimate.real_doses is None
-            else tables.schedule_table(System(self.scenario), estimate.real_doses)
+            None if estimate.real_doses is None else tables.schedule_table(System(self.scenario), estimate.real_doses)
         )
 
     def _title(self) -> str:
@@ -47,11 +41,7 @@ class Fit(Output):
 
     def _sections(self) -> list[Section]:
         rows = [
-            [
-                series,
-                measure.replace("_", " "),
-                number(value) if measure in ("observed", "fitted") else f"{value:.1%}",
-            ]
+            [series, measure.replace("_", " "), number(value) if measure in ("observed", "fitted") else f"{value:.1%}"]
             for series, measure, value in self.goodness.itertuples(index=False)
         ]
         fitted = self.parameters.assign(value=self.parameters["value"].map("{:.4g}".format))
@@ -59,9 +49,7 @@ class Fit(Output):
         return [
             Section("Goodness of fit", [pd.DataFrame(rows, columns=["Series", "Measure", "Value"])]),
             Section("Model and data", [Picture("fit", "The fitted model against the data")]),
-            Section(
-                "Fitted parameters", [fitted, "A value on a bound is set by the bound, not by the data."]
-            ),
+            Section("Fitted parameters", [fitted, "A value on a bound is set by the bound, not by the data."]),
         ]
 
     def _pictures(self) -> Pictures:

@@ -20,17 +20,11 @@ def check_free(folder: Path, force: bool) -> None:
     """Called before the work too, so that no solve is lost to a folder that cannot be written."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(
-            f"{folder}: cannot be written, as {existing} is a file or read-only. Choose another --out."
-        )
+        raise InputError(f"{folder}: cannot be written, as {existing} is a file or read-only. Choose another --out.")
     if not folder.exists() or not any(folder.iterdir()):
         return
-    if not any((folder / marker).is_file() for marker in MARKERS) or Path.cwd().is_relative_to(
-        folder.resolve()
-    ):
-        raise InputError(
-            f"{folder}: holds other files, or is the working folder. Choose a new or empty --out."
-        )
+    if not any((folder / marker).is_file() for marker in MARKERS) or Path.cwd().is_relative_to(folder.resolve()):
+        raise InputError(f"{folder}: holds other files, or is the working folder. Choose a new or empty --out.")
     if not force:
         raise InputError(f"{folder}: holds an earlier run. Choose another --out, or replace it with --force.")
 
@@ -44,10 +38,7 @@ def unused_folder(name: str) -> Path:
 
 
 def safe_name(name: str) -> str:
-    return (
-        "".join(c if c.isalnum() or c in "-_+." else "-" for c in name.replace(" ", "")).strip(".")[:80]
-        or "run"
-    )
+    return "".join(c if c.isalnum() or c in "-_+." else "-" for c in name.replace(" ", "")).strip(".")[:80] or "run"
 
 
 def _beside(path: Path) -> Path:
@@ -111,18 +102,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not all((folder / name).is_file() for name in ("summary.json", "schedule.csv", "scenario.toml")):
         inner = sorted(path.parent.name for path in folder.glob("*/schedule.csv"))
         remedy = (
-            f"Choose one inside it: {', '.join(inner)}."
-            if inner
-            else "Give a folder that solve or simulate wrote."
+            f"Choose one inside it: {', '.join(inner)}." if inner else "Give a folder that solve or simulate wrote."
         )
         raise InputError(f"{folder}: is not a run folder with a schedule. {remedy}")
     try:
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
         version = summary["format_version"]
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{folder / 'summary.json'}: is damaged. Run the command that wrote it again."
-        ) from None
+        raise InputError(f"{folder / 'summary.json'}: is damaged. Run the command that wrote it again.") from None
     if version != FORMAT_VERSION:
         raise InputError(
             f"{folder}: has format {version}, but this release reads {FORMAT_VERSION}. Upgrade vaccine-ocp."

@@ -21,9 +21,7 @@ class Front(Output):
     def __init__(self, found: TradeOff, seed: int) -> None:
         self._found, self._seed, self.scenario = found, seed, found.campaign.scenario
         self._words = [lower_first(found.campaign.system.labels[name]) for name in found.outcomes]
-        self.table = pd.DataFrame(
-            found.values, pd.RangeIndex(1, len(found.points) + 1, name="point"), found.outcomes
-        )
+        self.table = pd.DataFrame(found.values, pd.RangeIndex(1, len(found.points) + 1, name="point"), found.outcomes)
         self.compromise = found.compromise + 1
         self.status = "optimal" if found.optimal else "feasible"
 
@@ -57,7 +55,10 @@ class Front(Output):
             f"{second} has {change(values[-1, 0], values[0, 0])} {first}. The compromise is point {self.compromise}:"
         )
         if len(values) == 1:
-            verdict = f"The front collapses to one point: one schedule is the best found for both {first} and {second}. It has"
+            verdict = (
+                f"The front collapses to one point: one schedule is the best found for both {first} and {second}. "
+                "It has"
+            )
         verdict += f" {number(chosen[0])} {first} and {number(chosen[1])} {second}."
         table = (
             self.table.map(number)
@@ -65,18 +66,11 @@ class Front(Output):
             .assign(**{" ": ["compromise" * (n == self.compromise) for n in self.table.index]})
         )
         return [
-            Section(
-                "What to do",
-                [verdict, " ".join(order_sentences(found.campaign, found.points[found.compromise]))],
-            ),
+            Section("What to do", [verdict, " ".join(order_sentences(found.campaign, found.points[found.compromise]))]),
             Section("The front", [Picture("front", "The front, the baselines and random strategies"), table]),
+            Section("Who gets the doses along the front", [Picture("allocation", "Dose shares at each point")]),
             Section(
-                "Who gets the doses along the front", [Picture("allocation", "Dose shares at each point")]
-            ),
-            Section(
-                "Baselines",
-                [outcome_text(found.campaign, list(found.campaign.baselines.values()))],
-                on_terminal=False,
+                "Baselines", [outcome_text(found.campaign, list(found.campaign.baselines.values()))], on_terminal=False
             ),
             assumptions(found.campaign),
         ]
@@ -84,10 +78,7 @@ class Front(Output):
     def _pictures(self) -> Pictures:
         from ocp.output.pictures import studies
 
-        return {
-            "front": lambda: studies.front(self._found),
-            "allocation": lambda: studies.allocation(self._found),
-        }
+        return {"front": lambda: studies.front(self._found), "allocation": lambda: studies.allocation(self._found)}
 
     def _write_tables(self, folder: Path) -> None:
         write_csv(self.table.reset_index(), folder / "front.csv", digits=0)

@@ -18,13 +18,8 @@ def _block(title: str, entries: Mapping[str, str]) -> str:
 
 
 def built_ins() -> str:
-    scenarios = {
-        name: read_toml(path)["description"].partition(", ")[0] for name, path in built_in_scenarios().items()
-    }
-    models = {
-        name: ast.get_docstring(ast.parse(path.read_bytes())) or ""
-        for name, path in built_in_models().items()
-    }
+    scenarios = {name: read_toml(path)["description"].partition(", ")[0] for name, path in built_in_scenarios().items()}
+    models = {name: ast.get_docstring(ast.parse(path.read_bytes())) or "" for name, path in built_in_models().items()}
     strategies = NATIONAL | {
         '"60+ > 20-59"': "A priority list. Groups that it leaves out get nothing.",
         REGIONAL[0]: f"Regions by population, oldest first. Also: {', '.join(REGIONAL[1:])}.",
@@ -36,12 +31,7 @@ def built_ins() -> str:
 
 
 def keys(scenario: Scenario) -> str:
-    shapes = {
-        "age": "By group. ",
-        "region": "By region. ",
-        "stratum": "By region and group. ",
-        "time": "By date. ",
-    }
+    shapes = {"age": "By group. ", "region": "By region. ", "stratum": "By region and group. ", "time": "By date. "}
     entries = {
         f"{name} = {brief(scenario[name])}": shapes.get(key.shape, "")
         + key.about

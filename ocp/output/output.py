@@ -81,9 +81,7 @@ class Output(ABC):
         span = f"{page.day(scenario.start)} to {page.day(scenario.date_of(scenario.days - 1))}"
         texts = {
             "scenario.toml": scenario.to_toml(),
-            "report.html": page.as_html(
-                self._title(), f"Scenario {scenario.name}, {span}", self._sections(), pictures
-            ),
+            "report.html": page.as_html(self._title(), f"Scenario {scenario.name}, {span}", self._sections(), pictures),
             "summary.json": folders.to_json(self.summary),
         } | ({} if scenario.model.built_in else {f"{scenario.model.name}.py": scenario.model.source})
         for name, text in texts.items():

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ class Picture:
     description: str
 
 
-Block = str | list[str] | pd.DataFrame | Picture  # a paragraph, a list, a table of text, or a picture
+Block: TypeAlias = str | list[str] | pd.DataFrame | Picture  # a paragraph, a list, a table of text, or a picture
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ def number(value: float) -> str:
         return ""
     size = abs(value)
     return (
-        f"{value:,.0f}"
-        if size >= 1000 or size < 5e-4
-        else f"{value:.{1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
+        f"{value:,.0f}" if size >= 1000 or size < 5e-4 else f"{value:.{1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
     )
 
 
@@ -62,8 +61,7 @@ def _text_table(table: pd.DataFrame) -> str:
     rows = [list(map(str, row)) for row in (table.columns, *table.itertuples(index=False))]
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join(
-        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
     )
 
 
@@ -75,15 +73,10 @@ def as_text(sections: Sequence[Section]) -> str:
             if isinstance(block, pd.DataFrame):
                 lines.append(_text_table(block))
             elif isinstance(block, list):
-                lines += [
-                    textwrap.fill(item, 100, initial_indent="  - ", subsequent_indent="    ")
-                    for item in block
-                ]
+                lines += [textwrap.fill(item, 100, initial_indent="  - ", subsequent_indent="    ") for item in block]
             elif isinstance(block, str):
                 lines.append(
-                    textwrap.fill(
-                        block, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
-                    )
+                    textwrap.fill(block, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
                 )
         parts += ["\n".join([section.title, *lines])] * bool(lines)
     return "\n\n".join(parts)

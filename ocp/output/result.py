@@ -113,11 +113,7 @@ class Result(Output):
     def _title(self) -> str:
         run = self._run
         if run.solution:
-            fewest = (
-                "fewest"
-                if list(run.goal.weights) == [run.outcome] and "peak-" not in run.outcome
-                else "lowest"
-            )
+            fewest = "fewest" if list(run.goal.weights) == [run.outcome] and "peak-" not in run.outcome else "lowest"
             return f"The schedule with the {fewest} {telling.objective_words(run).removeprefix('units of ')} ({self.status})"
         return "A rule that can be announced" if run.policy else f"Simulation of {self.name}"
 
@@ -166,18 +162,12 @@ class Result(Output):
             sections.append(assumptions.insurance(run))
         if run.spread:
             sections.append(
-                assumptions.uncertainty(
-                    run.campaign, run.spread, run.goal.weights, telling.objective_words(run)
-                )
+                assumptions.uncertainty(run.campaign, run.spread, run.goal.weights, telling.objective_words(run))
             )
         if run.worth:
             sections.append(assumptions.worth(run))
         sections += [assumptions.assumptions(run.campaign), *telling.limits(run)]
-        return [
-            *sections,
-            *([telling.starts(run)] if run.solution else []),
-            assumptions.parameters(self.scenario),
-        ]
+        return [*sections, *([telling.starts(run)] if run.solution else []), assumptions.parameters(self.scenario)]
 
     def _pictures(self) -> Pictures:
         from ocp.output.pictures import rollouts as draw
@@ -198,9 +188,7 @@ class Result(Output):
             )
         if worth:
             weeks, gains = np.array(list(worth.supply)), np.array(list(worth.supply.values()))
-            pictures["supply"] = lambda: draw.supply_values(
-                campaign, weeks, gains, telling.objective_words(run)
-            )
+            pictures["supply"] = lambda: draw.supply_values(campaign, weeks, gains, telling.objective_words(run))
         return pictures
 
     def _write_tables(self, folder: Path) -> None:

@@ -17,9 +17,7 @@ _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 def _as_text(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a label. The table reader takes it off again."""
-    return (
-        "'" + value if isinstance(value, str) and value.lstrip().startswith((*FORMULA_STARTS, "'")) else value
-    )
+    return "'" + value if isinstance(value, str) and value.lstrip().startswith((*FORMULA_STARTS, "'")) else value
 
 
 def _field(value: Any) -> str:
@@ -68,9 +66,7 @@ def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
     book.save(path)
 
 
-def export_schedule(
-    schedule: pd.DataFrame, path: Path, first_day: date, weekly: bool, wide: bool, force: bool
-) -> None:
+def export_schedule(schedule: pd.DataFrame, path: Path, first_day: date, weekly: bool, wide: bool, force: bool) -> None:
     """Weeks are counted from the scenario's first day."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"{path}: the name must end in .csv or .xlsx.")
@@ -79,19 +75,13 @@ def export_schedule(
     table, when, start = schedule, "date", pd.Timestamp(first_day)
     if weekly:
         when = "week_start"
-        table = table.assign(
-            week_start=start + pd.to_timedelta((table["date"] - start).dt.days // 7 * 7, unit="D")
-        )
-        table = table.groupby([when, "region", "age_group", "dose"], sort=False, as_index=False)[
-            "doses"
-        ].sum()
+        table = table.assign(week_start=start + pd.to_timedelta((table["date"] - start).dt.days // 7 * 7, unit="D"))
+        table = table.groupby([when, "region", "age_group", "dose"], sort=False, as_index=False)["doses"].sum()
     if wide:
         table = table.assign(title=table["age_group"] + " dose " + table["dose"].astype(str))
         rows = pd.MultiIndex.from_frame(table[[when, "region"]].drop_duplicates())
         spread = table.pivot(index=[when, "region"], columns="title", values="doses")
-        table = (
-            spread.reindex(index=rows, columns=table["title"].unique()).fillna(0).astype(int).reset_index()
-        )
+        table = spread.reindex(index=rows, columns=table["title"].unique()).fillna(0).astype(int).reset_index()
     workbook = path.suffix.lower() == ".xlsx"
     if workbook and (len(table) > _SHEET_ROWS or table.shape[1] > _SHEET_COLUMNS):
         raise InputError(f"{path}: {len(table):,} rows do not fit a sheet. Use --weekly, --wide, or CSV.")

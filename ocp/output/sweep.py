@@ -32,9 +32,7 @@ class CellStore:
         if folder is None:
             return
         inputs = hashlib.sha256("".join(cell.fingerprint() for cell in cells).encode()).hexdigest()
-        manifest = folders.to_json(
-            {"format_version": folders.FORMAT_VERSION, "inputs": inputs, "cells": len(cells)}
-        )
+        manifest = folders.to_json({"format_version": folders.FORMAT_VERSION, "inputs": inputs, "cells": len(cells)})
         if (folder / "sweep.json").is_file() and not force:
             if (folder / "sweep.json").read_text(encoding="utf-8") != manifest:
                 raise InputError(
@@ -76,9 +74,7 @@ class CellStore:
         scenario = self._cells[index].scenario
         if index in self._doses or scenario is None:
             return self._doses[index]
-        return doses_within_horizon(
-            read_doses(self._path(index, "csv"), scenario.dose_groups), System(scenario)
-        )
+        return doses_within_horizon(read_doses(self._path(index, "csv"), scenario.dose_groups), System(scenario))
 
 
 def run_cells(
@@ -104,14 +100,10 @@ def run_cells(
 
 
 def cross_table(cells: Sequence[Cell], store: CellStore, scheduler: str | None) -> pd.DataFrame:
-    doses = {
-        index: store.doses(index) for index, row in sorted(store.rows.items()) if row["status"] != "failed"
-    }
+    doses = {index: store.doses(index) for index, row in sorted(store.rows.items()) if row["status"] != "failed"}
     scored = dict(run_tasks(cross_cell, {index: Crossing(cells[index], doses) for index in doses}, scheduler))
     if lost := next((result for result in scored.values() if isinstance(result, LostTask)), None):
-        raise InputError(
-            f"--cross: a cell could not be scored: {lost}. The cells are saved; run the command again."
-        )
+        raise InputError(f"--cross: a cell could not be scored: {lost}. The cells are saved; run the command again.")
     rows = [
         (index + 1, other + 1, value, value - scores[index][0], keeps)
         for index, scores in sorted(scored.items())
@@ -129,19 +121,14 @@ class Sweep(Output):
         self.scenario, self.table, self.cross = scenario, table, cross
         self._keys, self._kind = list(cells[0].values), cells[0].kind
         self._groups = list(
-            dict.fromkeys(
-                label for cell in cells if cell.scenario for label in cell.scenario.dose_groups.labels
-            )
+            dict.fromkeys(label for cell in cells if cell.scenario for label in cell.scenario.dose_groups.labels)
         )
 
     def _title(self) -> str:
         return f"A sweep over {', '.join(self._keys)}"
 
     def _facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {
-            "cells": len(self.table),
-            "statuses": self.table["status"].value_counts().to_dict(),
-        }
+        facts: dict[str, Any] = {"cells": len(self.table), "statuses": self.table["status"].value_counts().to_dict()}
         return facts | ({} if self.cross is None else {"largest_regret": self.cross["regret"].abs().max()})
 
     def _sections(self) -> list[Section]:
@@ -157,18 +144,14 @@ class Sweep(Output):
             outcome = next(iter(System(self.scenario).labels))
             shown[outcome] = list(map(number, table[outcome].head(_SHOWN_ROWS)))
         more = [f"sweep.csv has all {len(table)} rows."] * (len(table) > _SHOWN_ROWS)
-        sections = [
-            Section("Who comes first", [verdict, Picture("first", "The group served first in each cell")])
-        ]
+        sections = [Section("Who comes first", [verdict, Picture("first", "The group served first in each cell")])]
         if self.cross is not None:
             text = (
                 "Using one cell's schedule in another changes that cell's objective by at most "
                 f"{number(self.cross['regret'].abs().max())}. cross.csv has every pair."
             )
             sections.append(Section("If the schedule was made for another cell", [text]))
-        failed = [
-            f"Cell {row['cell']}: {row['reason']}" for _, row in table[table["status"] == "failed"].iterrows()
-        ]
+        failed = [f"Cell {row['cell']}: {row['reason']}" for _, row in table[table["status"] == "failed"].iterrows()]
         return [
             *sections,
             Section("Cells", [shown, *more]),
@@ -182,8 +165,7 @@ class Sweep(Output):
 
     def _write_tables(self, folder: Path) -> None:
         lists = {
-            key: self.table[key].map(lambda v: json.dumps(v) if isinstance(v, list | dict) else v)
-            for key in self._keys
+            key: self.table[key].map(lambda v: json.dumps(v) if isinstance(v, list | dict) else v) for key in self._keys
         }
         write_csv(self.table.assign(**lists), folder / "sweep.csv")
         if self.cross is not None:

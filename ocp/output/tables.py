@@ -21,9 +21,7 @@ def _grid(system: System, days: np.ndarray, labels: Sequence[str], doses: int = 
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 
 
-def by_dose_table(
-    system: System, columns: Mapping[str, np.ndarray], days: np.ndarray | None = None
-) -> pd.DataFrame:
+def by_dose_table(system: System, columns: Mapping[str, np.ndarray], days: np.ndarray | None = None) -> pd.DataFrame:
     """Arrays of days, doses and dose groups as columns beside date, region, age_group and dose."""
     days = np.arange(system.scenario.days) if days is None else days
     table = _grid(system, days, system.scenario.dose_groups.labels, next(iter(columns.values())).shape[1])
@@ -41,9 +39,7 @@ def stored_schedule(folder: Path) -> pd.DataFrame:
     """A run's schedule, read without its model."""
     table = open_table(folder / "schedule.csv")
     labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in ("region", "age_group")}
-    counts = {
-        name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")
-    }
+    counts = {name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")}
     return pd.DataFrame({"date": pd.to_datetime(table.dates(table.column("date"))), **labels, **counts})
 
 

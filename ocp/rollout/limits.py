@@ -56,9 +56,7 @@ class Limits:
         self.arrivals = self._arrivals()
         self.capacity = self._in_visits(scenario.daily("limits.daily_capacity"))
         if scenario.pulsed:
-            self.capacity = np.where(
-                np.isin(np.arange(scenario.days), scenario["supply.stages"]), self.capacity, 0
-            )
+            self.capacity = np.where(np.isin(np.arange(scenario.days), scenario["supply.stages"]), self.capacity, 0)
         self.regional_capacity = self._in_visits(scenario["limits.regional_capacity"])
         self.total = float(self._in_visits(scenario["supply.total_doses"]))
         self.before = system.nominal.vaccinated + system.earlier_doses.sum(axis=0)
@@ -73,7 +71,7 @@ class Limits:
         if not system.drains:
             return people
         # The unwilling are as likely as anyone to be in the one compartment that the dose can reach.
-        pool = system.nominal.state[system.compartments.index(*system.declaration.doses[0].moves)]
+        pool = system.nominal.state[system.compartments.index(next(iter(system.declaration.doses[0].moves)))]
         return np.minimum(people, pool * np.tile(share, self._regions))
 
     def _in_visits(self, doses: np.ndarray | float | None) -> np.ndarray:
@@ -147,16 +145,10 @@ class Limits:
 
     def _on_people(self) -> list[Limit]:
         scenario, names, first = self.scenario, self.scenario.dose_groups.names, self._dose(0)
-        limits = [
-            Limit("eligible and willing people", names, [(0, first)], self._every_day(self.willing), True)
-        ]
+        limits = [Limit("eligible and willing people", names, [(0, first)], self._every_day(self.willing), True)]
         if scenario["limits.min_coverage"].any():
             wanted = scenario.dose_groups.summed(scenario.strata.population * scenario["limits.min_coverage"])
-            deadline = (
-                (scenario["limits.coverage_by"] - scenario.start).days
-                if scenario["limits.coverage_by"]
-                else -1
-            )
+            deadline = (scenario["limits.coverage_by"] - scenario.start).days if scenario["limits.coverage_by"] else -1
             bound = self._every_day(np.full(len(names), np.inf))
             bound[deadline] = np.where(wanted > 0, self.before[0] - wanted, np.inf)
             limits.append(Limit("minimum coverage", names, [(0, -first)], bound, True, demands=True))
@@ -166,9 +158,7 @@ class Limits:
             limits.append(Limit("shortest interval", names, [(0, second), (shortest, -first)], ready, True))
             if longest := scenario["limits.max_interval_days"]:
                 owed = self.before[1] - self.first_doses_before(longest)
-                limits.append(
-                    Limit("longest interval", names, [(0, -second), (longest, first)], owed, True, True)
-                )
+                limits.append(Limit("longest interval", names, [(0, -second), (longest, first)], owed, True, True))
         return limits
 
     def _forgiving(self, limit: Limit) -> Limit:

@@ -35,10 +35,7 @@ def turns(limits: Limits, doses: np.ndarray) -> list[Turn]:
     for g in np.argsort(-(served * planned.sum(axis=0) / waiting.clip(1)), kind="stable"):
         marks = first + np.searchsorted(planned[:, g], planned[-1, g] * np.array([0.1, 0.5, 0.9]))
         interval = None
-        if (
-            running.shape[1] == 2
-            and (paired := running[-1, 1, g] - (before[0, g] - before[1, g])) > 0.01 * people[g]
-        ):
+        if running.shape[1] == 2 and (paired := running[-1, 1, g] - (before[0, g] - before[1, g])) > 0.01 * people[g]:
             seconds = (running[:, 1, g] - (before[0, g] - before[1, g])).clip(0)
             interval = float((running[:, 0, g].clip(max=paired) - seconds).sum() / paired)
         found.append(

@@ -85,12 +85,8 @@ def play(limits: Limits, rule: Rule, interval_days: int | None = None) -> np.nda
         stock = stock * limits.stock + limits.arrivals[day]
         in_hand = min(stock, limits.capacity[day], left)
         if day >= limits.first_day and in_hand > 0:
-            waiting = np.minimum(available[0, : system.dose_shape[1]], limits.willing - so_far[day, 0]).clip(
-                0
-            )
-            today = Today(
-                day, in_hand, waiting.reshape(shape), regional.copy(), doses[day, 0].reshape(shape), signals
-            )
+            waiting = np.minimum(available[0, : system.dose_shape[1]], limits.willing - so_far[day, 0]).clip(0)
+            today = Today(day, in_hand, waiting.reshape(shape), regional.copy(), doses[day, 0].reshape(shape), signals)
             if system.dose_shape[0] == 2:
                 due = earlier[day] + so_far[max(day + 1 - lag, 0), 0] - limits.before[1] - so_far[day, 1]
                 second = today.spread(due.clip(0).reshape(shape))

@@ -74,9 +74,7 @@ def doses_within_horizon(records: DoseRecords, system: System) -> np.ndarray:
     outside = total - doses.sum() * system.at_once - system.earlier_doses.sum() * system.at_once
     span = f"{scenario.start} to {scenario.date_of(scenario.days - 1)}"
     if total > 0 and not doses.any():
-        raise InputError(
-            f"{records.source}: has no dose from {span}. Check its dates, or the scenario's start."
-        )
+        raise InputError(f"{records.source}: has no dose from {span}. Check its dates, or the scenario's start.")
     if outside > 0.5:
         message = f"{records.source}: {outside:,.0f} doses fall outside {span} and are left out."
         warnings.warn(message, OcpWarning, stacklevel=2)

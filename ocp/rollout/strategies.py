@@ -36,9 +36,7 @@ def _oldest_first(scenario: Scenario) -> np.ndarray:
 
 def baseline_names(scenario: Scenario) -> list[str]:
     names = [name for name in NATIONAL if name != "most-contacts-first" or _contacts(scenario) is not None]
-    return list(
-        dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario["strategies.standard"]])
-    )
+    return list(dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario["strategies.standard"]]))
 
 
 def _priority_list(scenario: Scenario, text: str) -> list[np.ndarray]:
@@ -71,9 +69,7 @@ def _weights(name: str) -> dict[str, float] | None:
     except ValueError:
         weights = {}
     if len(weights) != len(pairs) or min(weights.values()) < 0 or not 0 < sum(weights.values()) < np.inf:
-        raise InputError(
-            f"strategy '{name}': give each weight once, none below 0, as in pop=0.5,inc=0.3,hosp=0.2."
-        )
+        raise InputError(f"strategy '{name}': give each weight once, none below 0, as in pop=0.5,inc=0.3,hosp=0.2.")
     return {key: weight / sum(weights.values()) for key, weight in weights.items() if weight}
 
 
@@ -82,9 +78,7 @@ def _regional(limits: Limits, weights: dict[str, float]) -> Rule:
     scenario, declared = limits.scenario, limits.system.declaration
     regions, order = len(scenario.strata.regions), _oldest_first(scenario)
     known = {*declared.totals, *(f"{name}_level" for name in declared.levels)}
-    sources = {
-        key: next((name for name in _SIGNALS[key] if name in known), "") for key in weights if key != "pop"
-    }
+    sources = {key: next((name for name in _SIGNALS[key] if name in known), "") for key in weights if key != "pop"}
     if "" in sources.values():
         raise InputError("This strategy needs a model with the total 'infections' and the level 'hospital'.")
     keep_weight, window = scenario["strategies.empty_regions_keep_weight"], scenario["strategies.signal_days"]
@@ -107,9 +101,7 @@ def _regional(limits: Limits, weights: dict[str, float]) -> Rule:
         passed = surplus - np.minimum.accumulate(surplus.clip(max=0))
         used = today.doses * shares - np.diff(passed, prepend=0)
         doses = np.zeros_like(today.waiting)
-        doses[:, order] = np.diff(
-            np.minimum(today.waiting[:, order].cumsum(axis=1), used[:, None]), prepend=0
-        )
+        doses[:, order] = np.diff(np.minimum(today.waiting[:, order].cumsum(axis=1), used[:, None]), prepend=0)
         today.give(doses.clip(0))
 
     return rule

@@ -45,7 +45,8 @@ def _unit_doubts(scenario: Scenario) -> list[str]:
             )
         elif largest > key.usual[1]:
             doubts.append(
-                f"{name} reaches {largest:g}, which is {largest:.0%}. If {largest:g}% is meant, write {largest / 100:g}."
+                f"{name} reaches {largest:g}, which is {largest:.0%}. If {largest:g}% is meant, write "
+                f"{largest / 100:g}."
             )
     return doubts
 

@@ -24,9 +24,7 @@ def optima(optimizer: Optimizer, goals: Sequence[Goal], others: Sequence[Rollout
     while improved:
         improved = False
         for index, (goal, own) in enumerate(zip(goals, solutions)):
-            best = min(
-                (solution.rollout for solution in solutions), key=lambda rollout: goal.value(rollout.outcomes)
-            )
+            best = min((solution.rollout for solution in solutions), key=lambda rollout: goal.value(rollout.outcomes))
             if goal.value(best.outcomes) < own.value:
                 optimizer.watch.topic = f"{goal.name}, from {best.name}: "
                 solutions[index], improved = optimizer.solve(goal, [best], starts=0), True

@@ -64,10 +64,7 @@ def _even_goals(outline: Sequence[Rollout], outcomes: tuple[str, str], count: in
     for length in np.linspace(0, arc[-1], count + 2)[1:-1]:
         capped = int(relative[np.searchsorted(arc, length) - 1].argmax())
         goals.append(
-            Goal(
-                {outcomes[1 - capped]: 1.0},
-                {outcomes[capped]: float(np.interp(length, arc, values[:, capped]))},
-            )
+            Goal({outcomes[1 - capped]: 1.0}, {outcomes[capped]: float(np.interp(length, arc, values[:, capped]))})
         )
     return goals
 
@@ -75,10 +72,7 @@ def _even_goals(outline: Sequence[Rollout], outcomes: tuple[str, str], count: in
 def _neighbours(goal: Goal, rollouts: Sequence[Rollout]) -> list[Rollout]:
     """The nearest known schedule on each side of the cap."""
     ((name, cap),) = goal.caps.items()
-    sides = (
-        [r for r in rollouts if r.outcomes[name] <= cap],
-        [r for r in rollouts if r.outcomes[name] > cap],
-    )
+    sides = ([r for r in rollouts if r.outcomes[name] <= cap], [r for r in rollouts if r.outcomes[name] > cap])
     return [min(side, key=lambda r: abs(r.outcomes[name] - cap)) for side in sides if side]
 
 

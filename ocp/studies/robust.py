@@ -19,21 +19,12 @@ _DEFAULT_TAIL = 0.1
 class Insurance:
     draws: int
     tail: float
-    scores: dict[
-        str, tuple[float, float, float]
-    ]  # robust first, then the nominal optimum, then the baselines
+    scores: dict[str, tuple[float, float, float]]  # robust first, then the nominal optimum, then the baselines
 
     def facts(self) -> dict[str, Any]:
         robust, nominal = list(self.scores.values())[:2]
-        scores = {
-            name: dict(zip(("nominal", "mean", "tail"), values)) for name, values in self.scores.items()
-        }
-        return {
-            "draws": self.draws,
-            "tail": self.tail,
-            "nominal_cost": robust[0] - nominal[0],
-            "scores": scores,
-        }
+        scores = {name: dict(zip(("nominal", "mean", "tail"), values)) for name, values in self.scores.items()}
+        return {"draws": self.draws, "tail": self.tail, "nominal_cost": robust[0] - nominal[0], "scores": scores}
 
 
 def solve_robust(optimizer: Optimizer, goal: Goal, count: int) -> tuple[Optimizer, Solution, Rollout]:
@@ -44,11 +35,7 @@ def solve_robust(optimizer: Optimizer, goal: Goal, count: int) -> tuple[Optimize
     nominal = replace(optimizer.solve(replace(goal, tail=1.0)).rollout, name="nominal optimum")
     over_draws = Optimizer(campaign, options, optimizer.watch, draws)
     solution = over_draws.solve(goal, [nominal], starts=min(options.starts - 1, 1))
-    return (
-        over_draws,
-        replace(solution, rollout=replace(solution.rollout, name=f"robust-{goal.name}")),
-        nominal,
-    )
+    return (over_draws, replace(solution, rollout=replace(solution.rollout, name=f"robust-{goal.name}")), nominal)
 
 
 def insured(run: Run, rollouts: list[Rollout], count: int) -> Run:

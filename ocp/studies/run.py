@@ -39,7 +39,4 @@ class Run:
 
     @property
     def beside_baselines(self) -> list[Rollout]:
-        return [
-            self.rollout,
-            *(r for name, r in self.campaign.baselines.items() if name != self.rollout.name),
-        ]
+        return [self.rollout, *(r for name, r in self.campaign.baselines.items() if name != self.rollout.name)]

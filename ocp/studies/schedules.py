@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from ocp.inputs.table import Table
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.schedule import doses_within_horizon
 
-Schedule = str | Path | pd.DataFrame
+Schedule: TypeAlias = str | Path | pd.DataFrame
 
 
 def schedule_file(path: str | Path) -> Path:
@@ -27,7 +27,7 @@ def as_table(frame: pd.DataFrame) -> Table:
 
 
 def given_doses(schedule: Schedule) -> Any:
-    """A schedule as the value of the key past.doses."""
+    """A schedule as the value of the key past.given."""
     if not isinstance(schedule, pd.DataFrame):
         return str(schedule_file(schedule))
     table = as_table(schedule)

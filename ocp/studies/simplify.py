@@ -57,9 +57,7 @@ class _Search:
     def doses(self, policy: Policy) -> np.ndarray:
         tiers = np.arange(self.phases)[:, None] == policy.phase_of
         thresholds, given = self.thresholds(policy.phase_of), 0.0
-        shares = (
-            np.array(policy.shares) + 1e-6 * self.people / self.people.sum()
-        )  # spare doses go by population
+        shares = np.array(policy.shares) + 1e-6 * self.people / self.people.sum()  # spare doses go by population
 
         def rule(today: Today) -> None:
             nonlocal given
@@ -80,12 +78,9 @@ class _Search:
         if policy not in self._scores:
             limits, doses = self.campaign.limits, self.doses(policy)
             trajectory = self.campaign.system.run(doses)
-            broken = sum(
-                b.doses for b in limits.breaches(doses, trajectory) if b.last_day >= limits.first_day
-            )
+            broken = sum(b.doses for b in limits.breaches(doses, trajectory) if b.last_day >= limits.first_day)
             over = sum(
-                max(trajectory.outcomes[name] / max(cap, 1e-9) - (1 - 1e-5), 0)
-                for name, cap in self.goal.caps.items()
+                max(trajectory.outcomes[name] / max(cap, 1e-9) - (1 - 1e-5), 0) for name, cap in self.goal.caps.items()
             )
             self._scores[policy] = (broken / self.people.sum() + over, self.goal.value(trajectory.outcomes))
             self._watch.say(f"Tried {len(self._scores)} rules")
@@ -107,14 +102,10 @@ class _Search:
         """Changes, each a function of the best policy so far."""
         for group in np.flatnonzero(self.waiting):
             for phase in range(self.phases + 1):
-                yield lambda p, g=group, k=phase: replace(
-                    p, phase_of=(*p.phase_of[:g], k, *p.phase_of[g + 1 :])
-                )
+                yield lambda p, g=group, k=phase: replace(p, phase_of=(*p.phase_of[:g], k, *p.phase_of[g + 1 :]))
         for k in range(self.phases - 1):
             swap = {k: k + 1, k + 1: k}
-            yield lambda p, swap=swap: replace(
-                p, phase_of=tuple(swap.get(phase, phase) for phase in p.phase_of)
-            )
+            yield lambda p, swap=swap: replace(p, phase_of=tuple(swap.get(phase, phase) for phase in p.phase_of))
         for days in _intervals(self.campaign):
             yield lambda p, days=days: replace(p, interval_days=days)
 
@@ -126,9 +117,7 @@ class _Search:
             shares[region] = 0
             shares *= (100 - own) / shares.sum()
             shares[region] = own
-            return replace(
-                policy, shares=(*policy.shares[:phase], _percentages(shares), *policy.shares[phase + 1 :])
-            )
+            return replace(policy, shares=(*policy.shares[:phase], _percentages(shares), *policy.shares[phase + 1 :]))
 
         for phase in range(self.phases if len(self.people) > 1 else 0):
             for region in np.argsort(-self.people)[:_FEW_REGIONS]:
@@ -165,14 +154,10 @@ def _best_policy(search: _Search, optimum: Rollout) -> Policy:
         phase_of = np.full(len(labels), phases)
         phase_of[order] = np.searchsorted(cuts, np.arange(len(order)), side="right")
         starts.append(
-            search.like(
-                optimum, tuple(map(int, phase_of)), int(generator.choice([intervals[0], intervals[-1]]))
-            )
+            search.like(optimum, tuple(map(int, phase_of)), int(generator.choice([intervals[0], intervals[-1]])))
         )
     starts = list(dict.fromkeys(starts))
-    starts = [
-        start for index, start in enumerate(starts) if not index or not search.spent and search.score(start)
-    ]
+    starts = [start for index, start in enumerate(starts) if not index or not search.spent and search.score(start)]
     found = []
     for policy in sorted(starts, key=search.score)[:3]:
         for step in _SHARE_STEPS:
@@ -195,9 +180,7 @@ def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollou
         if not (groups := labels[(np.array(policy.phase_of) == phase) & (search.waiting > 0)].tolist()):
             continue
         begins = scenario.date_of(day) if day < scenario.days else None
-        phases.append(
-            {"groups": groups, "from": begins, "shares": dict(zip(regions, np.array(shares) / 100))}
-        )
+        phases.append({"groups": groups, "from": begins, "shares": dict(zip(regions, np.array(shares) / 100))})
         when = f"from about {begins.day} {begins:%b %Y}" if begins else "once the earlier groups are served"
         sentences.append(f"Phase {len(phases)}, {when}: open to {', '.join(groups)}.")
         if len(regions) > 1:
@@ -211,9 +194,7 @@ def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollou
     if never := labels[(np.array(policy.phase_of) == search.phases) & (search.waiting > 0)].tolist():
         sentences.append(f"No doses go to {', '.join(never)}.")
     interval = policy.interval_days if campaign.system.dose_shape[0] == 2 else None
-    sentences += [f"Everyone gets the second dose after {interval} days, ahead of first doses."] * bool(
-        interval
-    )
+    sentences += [f"Everyone gets the second dose after {interval} days, ahead of first doses."] * bool(interval)
     standard, best, ours = (search.goal.value(r.outcomes) for r in (campaign.standard, optimum, rollout))
     kept = (standard - ours) / (standard - best) if standard > best else None
     facts = {
@@ -233,9 +214,7 @@ def simplify(
     policy = _best_policy(search, optimum)
     rollout = campaign.score("phased rule", search.doses(policy))
     if not rollout.keeps_limits or not goal.meets_caps(rollout.outcomes):
-        what = next(
-            (f"{b.limit} for {b.group}" for b in rollout.breaches[::-1] if not rollout.keeps_limits), "caps"
-        )
+        what = next((f"{b.limit} for {b.group}" for b in rollout.breaches[::-1] if not rollout.keeps_limits), "caps")
         raise InfeasibleError(
             f"No rule with {phases} phases was found that keeps the {what}. Allow more --phases, or relax it."
         )

@@ -12,15 +12,11 @@ from ocp.studies.run import Run
 from ocp.studies.worth import marginal_worth
 
 
-def solve_changed(
-    optimizer: Optimizer, solution: Solution, changes: dict[str, object], starts: int = 0
-) -> Solution:
+def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, object], starts: int = 0) -> Solution:
     """Solves the same goal with some keys changed, warm from a solution."""
     campaign = Campaign(changed(optimizer.campaign.scenario, changes))
     warm = campaign.score("before", solution.rollout.doses)
-    return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(
-        solution.goal, [warm], starts
-    )
+    return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(solution.goal, [warm], starts)
 
 
 def _warn(optimizer: Optimizer, solution: Solution) -> None:
@@ -30,15 +26,10 @@ def _warn(optimizer: Optimizer, solution: Solution) -> None:
             "Collocation solves the differential equations, but this scenario is scored by Euler steps, "
             "which is another model. Add --set integrator=rk4 to compare like with like."
         )
-    for name in solution.goal.weights:
-        if name.startswith("peak-") and solution.value:
-            if (
-                solution.rollout.outcomes[name]
-                > (1 - 1e-4) * optimizer.campaign.baselines["none"].outcomes[name]
-            ):
-                messages.append(
-                    f"Doses cannot lower {name} here, so any schedule is as good. Add a total to the objective."
-                )
+    outcomes, unvaccinated = solution.rollout.outcomes, optimizer.campaign.baselines["none"].outcomes
+    (name, *others), dosed = solution.goal.weights, solution.rollout.doses.any()
+    if name.startswith("peak-") and dosed and not others and outcomes[name] > (1 - 1e-4) * unvaccinated[name]:
+        messages.append(f"Doses cannot lower {name} here, so any schedule is as good. Add a total to the objective.")
     for message in messages:
         warnings.warn(message, OcpWarning, stacklevel=2)
 
@@ -54,11 +45,7 @@ def as_run(optimizer: Optimizer, solution: Solution) -> Run:
         solution,
         worth=marginal_worth(campaign, solution),
     )
-    if (
-        campaign.scenario["limits.fairness"]
-        and campaign.scenario.strata.has_regions
-        and not optimizer.watch.reason
-    ):
+    if campaign.scenario["limits.fairness"] and campaign.scenario.strata.has_regions and not optimizer.watch.reason:
         optimizer.watch.say("Solving without the fairness floor, to find its cost")
         free = solve_changed(optimizer, solution, {"limits.fairness": 0}, optimizer.options.starts)
         if not optimizer.watch.reason:

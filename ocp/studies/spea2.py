@@ -37,9 +37,7 @@ def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Gene
 
     def feasible(row: np.ndarray) -> bool:
         columns = space.with_slacks(row)
-        return bool(
-            (columns >= space.least - 1e-9).all() and (space.matrix @ columns <= space.upper + 1e-9).all()
-        )
+        return bool((columns >= space.least - 1e-9).all() and (space.matrix @ columns <= space.upper + 1e-9).all())
 
     # The paper has no other limits, apart from demand, which the second repair handles.
     others = any(block.limit.name not in ("supply", "eligible and willing people") for block in space.blocks)
@@ -52,9 +50,7 @@ def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Gene
     )
 
 
-def _algorithm(
-    space: DoseSpace, evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], seed: int
-) -> Any:
+def _algorithm(space: DoseSpace, evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], seed: int) -> Any:
     try:
         from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
         from pymoo.core.crossover import Crossover
@@ -63,10 +59,8 @@ def _algorithm(
         from pymoo.core.repair import Repair
         from pymoo.core.termination import NoTermination
     except ImportError:
-        raise InputError(
-            "--method spea2 needs pymoo. Install ocp with the extra: pip install '.[spea2]'."
-        ) from None
-    generator, scores = np.random.default_rng(seed), {}
+        raise InputError("--method spea2 needs pymoo. Install ocp with the extra: pip install '.[spea2]'.") from None
+    generator, scores = np.random.default_rng(seed), dict[bytes, np.ndarray]()
 
     class Allocation(Problem):
         def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
@@ -102,9 +96,7 @@ def evolve(optimizer: Optimizer, outcomes: tuple[str, str]) -> Iterator[tuple[np
     """Yields the undominated decisions and their outcomes after each generation, without end."""
     space, system = optimizer.space, optimizer.campaign.system
     if not space.size:
-        raise InputError(
-            "--method spea2: no dose can be given, so there is nothing to search. Raise the supply."
-        )
+        raise InputError("--method spea2: no dose can be given, so there is nothing to search. Raise the supply.")
     batch = Batch(system, outcomes)
 
     def simulate(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,9 +123,7 @@ def spea2_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int, gen
         watch.say(f"SPEA2: generation {generation} of {generations}")
         if generation >= generations or watch.reason:
             break
-    points = undominated(
-        [export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes
-    )
+    points = undominated([export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes)
     kept = [points[index] for index in np.unique(np.linspace(0, len(points) - 1, count).round().astype(int))]
     return TradeOff(
         optimizer.campaign, outcomes, kept, random_outcomes(optimizer, outcomes), "spea2", False, watch.reason

@@ -38,9 +38,7 @@ class Cell:
 
     def fingerprint(self) -> str:
         inputs = (self.scenario.to_toml(), self.scenario.model.source) if self.scenario else ()
-        text = json.dumps(
-            [self.values, self.kind, self.aim, self.caps, asdict(self.options), inputs], default=str
-        )
+        text = json.dumps([self.values, self.kind, self.aim, self.caps, asdict(self.options), inputs], default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -61,8 +59,7 @@ def grid(
     cells = []
     for combination in itertools.product(*vary.values()):
         values = {
-            key: value.item() if isinstance(value, np.generic) else value
-            for key, value in zip(vary, combination)
+            key: value.item() if isinstance(value, np.generic) else value for key, value in zip(vary, combination)
         }
         try:
             varied, mistake = changed(scenario, values), ""
@@ -87,9 +84,7 @@ def run_cell(cell: Cell) -> tuple[dict[str, Any], np.ndarray | None]:
                 solution = Optimizer(campaign, cell.options, Watch()).solve(goal)
                 rollout, status, reason = solution.rollout, solution.status, solution.stopped or ""
     except Exception as error:  # whatever goes wrong in one cell, the others still count
-        return cell.failed(
-            str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"
-        ), None
+        return cell.failed(str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"), None
     order = [turn for turn in turns(campaign.limits, rollout.doses) if turn.days]
     row = {**cell.values, cell.kind: cell.aim, "status": status, "reason": reason}
     row |= {"first": order[0].group if order else "nobody", "order": " > ".join(turn.group for turn in order)}
@@ -97,8 +92,7 @@ def run_cell(cell: Cell) -> tuple[dict[str, Any], np.ndarray | None]:
         row["first_interval_days"] = order[0].interval_days if order else None
     doses = national(campaign.limits, rollout.doses.sum(axis=(0, 1)))
     shares = {
-        f"share {label}": given / max(doses.sum(), 1)
-        for label, given in zip(cell.scenario.dose_groups.labels, doses)
+        f"share {label}": given / max(doses.sum(), 1) for label, given in zip(cell.scenario.dose_groups.labels, doses)
     }
     return row | rollout.outcomes | shares, rollout.doses
 
@@ -123,9 +117,7 @@ def cross_cell(task: Crossing) -> dict[int, tuple[float, bool]]:
     assert task.cell.scenario is not None
     campaign = Campaign(task.cell.scenario)
     system = campaign.system
-    goal = Goal.read(
-        task.cell.aim if task.cell.kind == "objective" else next(iter(system.labels)), {}, system.labels
-    )
+    goal = Goal.read(task.cell.aim if task.cell.kind == "objective" else next(iter(system.labels)), {}, system.labels)
     fitting = {key: doses for key, doses in task.schedules.items() if doses.shape[1:] == system.dose_shape}
     scored = ((key, campaign.score("", doses)) for key, doses in fitting.items())
     return {key: (goal.value(rollout.outcomes), rollout.keeps_limits) for key, rollout in scored}

@@ -37,17 +37,13 @@ def draw(scenario: Scenario, count: int, seed: int, stream: int = 0) -> dict[str
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it prefers powers of two
         levels = (
-            qmc.Sobol(len(names), rng=np.random.default_rng([abs(seed), stream]))
-            .random(count)
-            .clip(1e-9, 1 - 1e-9)
+            qmc.Sobol(len(names), rng=np.random.default_rng([abs(seed), stream])).random(count).clip(1e-9, 1 - 1e-9)
         )
     specs, draws = {spec.name: spec for spec in scenario.model.parameters}, {}
     for name, column in zip(names, levels.T):
         law = scenario.uncertainty[name]
         try:
-            draws[name] = law.quantiles(
-                column, *((0, np.inf) if law.relative else (specs[name].low, specs[name].high))
-            )
+            draws[name] = law.quantiles(column, *((0, np.inf) if law.relative else (specs[name].low, specs[name].high)))
         except InputError as error:
             raise InputError(f"{scenario.path}: uncertainty.{name}: {error}") from None
     return draws
@@ -107,35 +103,23 @@ def _score(task: _Task) -> tuple[dict[str, np.ndarray], np.ndarray]:
 
 
 def sample(
-    campaign: Campaign,
-    rollouts: Sequence[Rollout],
-    outcome: str,
-    count: int,
-    seed: int,
-    scheduler: str | None,
+    campaign: Campaign, rollouts: Sequence[Rollout], outcome: str, count: int, seed: int, scheduler: str | None
 ) -> Spread:
     from ocp.studies.workers import LostTask, run_tasks
 
     draws, doses = draw(campaign.scenario, count, seed), np.array([rollout.doses for rollout in rollouts])
     tasks = {
-        first: _Task(
-            campaign.scenario, {name: v[first : first + _CHUNK] for name, v in draws.items()}, doses, outcome
-        )
+        first: _Task(campaign.scenario, {name: v[first : first + _CHUNK] for name, v in draws.items()}, doses, outcome)
         for first in range(0, count, _CHUNK)
     }
     results = dict(run_tasks(_score, tasks, scheduler))
     if lost := next((result for result in results.values() if isinstance(result, LostTask)), None):
-        raise InputError(
-            f"Some draws could not be scored: {lost}. Use a smaller scenario, or larger workers."
-        )
+        raise InputError(f"Some draws could not be scored: {lost}. Use a smaller scenario, or larger workers.")
     scores, curves = zip(*(results[first] for first in tasks))
     outcomes = {name: np.concatenate([score[name] for score in scores]) for name in campaign.system.labels}
     bands = np.percentile(np.concatenate(curves), [2.5, 50, 97.5], axis=0)
     return Spread(
         draws,
-        {
-            r.name: {name: values[:, index] for name, values in outcomes.items()}
-            for index, r in enumerate(rollouts)
-        },
+        {r.name: {name: values[:, index] for name, values in outcomes.items()} for index, r in enumerate(rollouts)},
         {r.name: bands[:, index] for index, r in enumerate(rollouts)},
     )

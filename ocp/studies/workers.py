@@ -12,9 +12,7 @@ from typing import Any
 from ocp.errors import InputError
 from ocp.optimize.problem import cores
 
-_ONE_THREAD = dict.fromkeys(
-    ("OCP_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
+_ONE_THREAD = dict.fromkeys(("OCP_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
 
 
@@ -34,15 +32,11 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(
-    work: Callable[[Any], Any], tasks: dict[int, Any], workers: int
-) -> Iterator[tuple[int, Any]]:
+def _on_processes(work: Callable[[Any], Any], tasks: dict[int, Any], workers: int) -> Iterator[tuple[int, Any]]:
     """Yields what finishes before a worker is lost, and takes it out of `tasks`."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),)
-    )
+    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
     try:
         futures = {pool.submit(work, task): key for key, task in tasks.items()}
         for future in as_completed(futures):
@@ -68,15 +62,11 @@ def _locally(work: Callable[[Any], Any], tasks: Mapping[int, Any]) -> Iterator[t
                 yield key, LostTask("its worker died twice, perhaps for lack of memory")
 
 
-def _on_cluster(
-    work: Callable[[Any], Any], tasks: Mapping[int, Any], address: str
-) -> Iterator[tuple[int, Any]]:
+def _on_cluster(work: Callable[[Any], Any], tasks: Mapping[int, Any], address: str) -> Iterator[tuple[int, Any]]:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install ocp with the extra: pip install '.[cluster]'."
-        ) from None
+        raise InputError("--scheduler needs Dask. Install ocp with the extra: pip install '.[cluster]'.") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -99,13 +89,12 @@ def _on_cluster(
                 yield futures[future], LostTask("it killed several workers, perhaps for lack of memory")
             except (ImportError, distributed.client.FutureCancelledError) as error:
                 raise InputError(
-                    f"The cluster at {address} failed: {error}. Check that it runs, with this version of ocp on each worker."
+                    f"The cluster at {address} failed: {error}. Check that it runs, with this version of ocp "
+                    "on each worker."
                 ) from None
 
 
-def run_tasks(
-    work: Callable[[Any], Any], tasks: Mapping[int, Any], scheduler: str | None
-) -> Iterator[tuple[int, Any]]:
+def run_tasks(work: Callable[[Any], Any], tasks: Mapping[int, Any], scheduler: str | None) -> Iterator[tuple[int, Any]]:
     """Yields each task's key and result as it finishes. A lost worker's tasks are run again."""
     if scheduler:
         return _on_cluster(work, tasks, scheduler)

@@ -30,9 +30,7 @@ def _daily_prices(found: Sensitivity) -> np.ndarray:
         if block.limit.name != "supply":
             continue
         rows = found.limit_prices[block.first : block.first + len(block.days)].clip(0)
-        if (
-            block.limit.running
-        ):  # a dose in stock eases every later row, which the linked rows' multipliers sum
+        if block.limit.running:  # a dose in stock eases every later row, which the linked rows' multipliers sum
             prices = np.append(rows, 0)[np.searchsorted(block.days, np.arange(len(prices)))]
             prices[: space.limits.first_day] = np.nan
             continue
@@ -50,9 +48,7 @@ def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
     if scenario.pulsed:
         prices[~np.isin(np.arange(scenario.days), scenario["supply.stages"])] = np.nan
     weeks = {first: prices[first : first + 7] for first in range(0, scenario.days, 7)}
-    supply = {
-        first: float(np.nanmean(week)) if np.isfinite(week).any() else np.nan for first, week in weeks.items()
-    }
+    supply = {first: float(np.nanmean(week)) if np.isfinite(week).any() else np.nan for first, week in weeks.items()}
 
     per_person = np.zeros(scenario.dose_groups.count)
     for block in found.space.blocks:
@@ -64,8 +60,7 @@ def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
     trajectory, labels = solution.rollout.trajectory, scenario.dose_groups.labels
     given = national(limits, solution.rollout.doses[:, 0].sum(axis=0))
     left = national(
-        limits,
-        np.minimum(trajectory.available[-1, 0], limits.willing - solution.rollout.doses[:, 0].sum(axis=0)),
+        limits, np.minimum(trajectory.available[-1, 0], limits.willing - solution.rollout.doses[:, 0].sum(axis=0))
     )
     return Worth(
         supply,

@@ -19,8 +19,7 @@ def _elements(stages: Stages, degree: int, longest_days: float) -> list[tuple[fl
     breaks = np.flatnonzero(np.diff(inputs, axis=0).any(axis=1)) + 1
     if scenario.pulsed:
         breaks = np.union1d(
-            np.flatnonzero(np.diff(stages.contexts, axis=0).any(axis=1)) + 1,
-            np.flatnonzero(doses[1:].any(axis=1)) + 1,
+            np.flatnonzero(np.diff(stages.contexts, axis=0).any(axis=1)) + 1, np.flatnonzero(doses[1:].any(axis=1)) + 1
         )
     elements = []
     for first, end in zip([0, *breaks], [*breaks, scenario.days]):
@@ -35,9 +34,7 @@ def _elements(stages: Stages, degree: int, longest_days: float) -> list[tuple[fl
 class Collocation:
     """The variables are the states at every collocation point, and after every pulse."""
 
-    def __init__(
-        self, stages: Stages, form: ExactForm, point: Point, degree: int, element_days: float
-    ) -> None:
+    def __init__(self, stages: Stages, form: ExactForm, point: Point, degree: int, element_days: float) -> None:
         self._stages, response = stages, stages.problem.response
         self._decisions, self._outputs, n = len(point.decisions), response.size, stages.states
         elements = _elements(stages, degree, element_days)
@@ -85,9 +82,7 @@ class Collocation:
                 times.append(start + 1)  # the next day's state is the nearest that has had the pulse
                 continue
             inverse, points = np.linalg.inv(step.tableau.a), step.tableau.a.sum(axis=1)
-            slopes[first : first + size, first : first + size + 1] = np.column_stack(
-                [-inverse.sum(axis=1), inverse]
-            )
+            slopes[first : first + size, first : first + size + 1] = np.column_stack([-inverse.sum(axis=1), inverse])
             basis = BarycentricInterpolator(np.append(0, points), np.eye(size + 1))
             for day in range(int(start + 1e-9), int(start + step.length + 1e-9)):
                 daily[day, first : first + size + 1] = basis((day + 1 - start) / step.length)
@@ -101,14 +96,9 @@ class Collocation:
             self._read_at[:, None] > 0, self._decisions + (self._read_at[:, None] - 1) * n + np.arange(n), -1
         )
         columns = np.hstack([states, stages.decision[self._days]])
-        per_column = np.hstack(
-            [np.ones((count, n)), np.outer(stages.share[self._days], np.ones(len(stages.dosed)))]
-        )
+        per_column = np.hstack([np.ones((count, n)), np.outer(stages.share[self._days], np.ones(len(stages.dosed)))])
         self._rows = np.hstack(
-            [
-                self._outputs + np.arange(count * n).reshape(count, n),
-                np.tile(np.arange(stages.totals), (count, 1)),
-            ]
+            [self._outputs + np.arange(count * n).reshape(count, n), np.tile(np.arange(stages.totals), (count, 1))]
         )
         self._per_row = np.hstack(
             [np.outer(-self._lengths, np.ones(n)), np.outer(self._quadrature, np.ones(stages.totals))]
@@ -128,9 +118,7 @@ class Collocation:
         self.hessian_entries: Entries | None = joined(second)
 
     def _inputs(self, variables: np.ndarray) -> np.ndarray:
-        nodes = np.append(self._stages.first_state, variables[self._decisions :]).reshape(
-            -1, self._stages.states
-        )
+        nodes = np.append(self._stages.first_state, variables[self._decisions :]).reshape(-1, self._stages.states)
         return np.hstack([nodes[self._read_at], self._stages.doses(variables)[self._days]])
 
     def values(self, variables: np.ndarray) -> np.ndarray:
@@ -142,19 +130,14 @@ class Collocation:
 
     def jacobian(self, variables: np.ndarray) -> np.ndarray:
         each = zip(self._first_factors, self._steps, self._inputs(variables), self._constants)
-        parts = [
-            self._stages.of(step).jacobian(*rest)[0][0, kept] * factor for (kept, factor), step, *rest in each
-        ]
+        parts = [self._stages.of(step).jacobian(*rest)[0][0, kept] * factor for (kept, factor), step, *rest in each]
         return self._mixer.jacobian(np.concatenate([self._linear.data, *parts]))
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         on_stages = (weights @ self._mixer.matrix)[self._rows] * self._per_row
         each = zip(self._second_factors, self._steps, self._inputs(variables), self._constants, on_stages)
         return np.concatenate(
-            [
-                self._stages.of(step).hessian(*rest)[0][0, kept] * factor
-                for (kept, factor), step, *rest in each
-            ]
+            [self._stages.of(step).hessian(*rest)[0][0, kept] * factor for (kept, factor), step, *rest in each]
         )
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -162,6 +145,4 @@ class Collocation:
         on_states = sparse.csr_array((self.jacobian(variables), self.jacobian_entries), shape=shape)[
             :, self._decisions :
         ]
-        return spsolve(
-            on_states[len(weights) :].T.tocsc(), -weights @ on_states[: len(weights)], permc_spec="NATURAL"
-        )
+        return spsolve(on_states[len(weights) :].T.tocsc(), -weights @ on_states[: len(weights)], permc_spec="NATURAL")

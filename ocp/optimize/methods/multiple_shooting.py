@@ -17,12 +17,7 @@ class _Segment:
     """Some days' steps. Its outputs are the totals, each day's levels, and `end` times its last state."""
 
     def __init__(
-        self,
-        stages: Stages,
-        steps: list[Step],
-        constants: list[np.ndarray],
-        node: np.ndarray,
-        end: np.ndarray,
+        self, stages: Stages, steps: list[Step], constants: list[np.ndarray], node: np.ndarray, end: np.ndarray
     ) -> None:
         self._stages, self._steps, self._end, self.node = stages, steps, end, node
         self._constants, n = np.vstack(constants), stages.states
@@ -43,22 +38,16 @@ class _Segment:
         stage, dose = np.nonzero(behind >= 0)
         column = len(node) + np.searchsorted(decisions, behind[stage, dose])
         self._sensitivities[stage, n + dose, column] = stages.share[self._days[stage]]
-        self._used = len(node) + np.searchsorted(
-            decisions, np.maximum.accumulate(behind.max(axis=1)), "right"
-        )
+        self._used = len(node) + np.searchsorted(decisions, np.maximum.accumulate(behind.max(axis=1)), "right")
 
     def values(self, variables: np.ndarray, doses: np.ndarray) -> np.ndarray:
         stages, n, levels = self._stages, self._stages.states, []
-        state = np.append(
-            variables[self.node] if len(self.node) else stages.first_state, np.zeros(stages.totals)
-        )
+        state = np.append(variables[self.node] if len(self.node) else stages.first_state, np.zeros(stages.totals))
         self._inputs[:, n:] = doses[self._days]
         for step, first, ends_day in zip(self._steps, self._firsts, self._ends_day):
             slopes = np.zeros((len(step.tableau.b), len(state)))
             for i, row in enumerate(step.tableau.a):
-                self._inputs[first + i, :n] = (
-                    state[:n] + step.length * row @ slopes[:, :n] if i else state[:n]
-                )
+                self._inputs[first + i, :n] = state[:n] + step.length * row @ slopes[:, :n] if i else state[:n]
                 slopes[i] = stages.of(step).value(self._inputs[first + i], self._constants[first + i])[0]
             state = state + step.length * step.tableau.b @ slopes
             levels += [stages.levels @ state[:n]] * ends_day
@@ -92,21 +81,14 @@ class _Segment:
         stages, n = self._stages, self._stages.states
         on_totals, on_levels, on_end = np.split(weights, [stages.totals, len(weights) - len(self._end)])
         pushes = list(on_levels.reshape(sum(self._ends_day), len(stages.levels)) @ stages.levels)
-        costate, on_stages = (
-            np.append(on_end @ self._end, on_totals),
-            np.zeros((len(self._days), n + stages.totals)),
-        )
+        costate, on_stages = (np.append(on_end @ self._end, on_totals), np.zeros((len(self._days), n + stages.totals)))
         for step, first, ends_day in reversed(list(zip(self._steps, self._firsts, self._ends_day))):
             costate[:n] += pushes.pop() if ends_day else 0
             rows, columns = stages.of(step).jacobian_entries
             pulls = np.zeros((len(step.tableau.b), len(costate)))
             for i in reversed(range(len(pulls))):
-                on_stages[first + i] = step.length * (
-                    step.tableau.b[i] * costate + step.tableau.a[:, i] @ pulls
-                )
-                pulls[i, :n] = np.bincount(columns, on_stages[first + i][rows] * self._slopes[first + i], n)[
-                    :n
-                ]
+                on_stages[first + i] = step.length * (step.tableau.b[i] * costate + step.tableau.a[:, i] @ pulls)
+                pulls[i, :n] = np.bincount(columns, on_stages[first + i][rows] * self._slopes[first + i], n)[:n]
             costate = costate + pulls.sum(axis=0)
         return costate[:n], on_stages
 
@@ -130,7 +112,7 @@ class MultipleShooting:
         scenario, n = response.system.scenario, stages.states
         self._decisions, self._outputs = len(point.decisions), response.size
         tableau, count = INTEGRATORS[scenario["integrator"]], scenario["steps_per_day"]
-        dosed = stages.doses(np.ones(self._decisions)).any(axis=1)
+        dosed = stages.doses(np.ones(self._decisions)).sum(axis=1) > 0
         steps: list[Step] = []
         for day in range(scenario.days):
             steps += [Step.of_pulse(day)] * int(scenario.pulsed and dosed[day]) + [
@@ -147,22 +129,15 @@ class MultipleShooting:
         for first, node, end in zip(firsts, nodes, ends):
             own = slice(*np.searchsorted([step.day for step in steps], [first, first + segment_days]))
             self._segments.append(
-                _Segment(
-                    stages, steps[own], constants[own], node, stages.pools if end is ends[-1] else np.eye(n)
-                )
+                _Segment(stages, steps[own], constants[own], node, stages.pools if end is ends[-1] else np.eye(n))
             )
-            days = np.arange(first, min(first + segment_days, scenario.days))
+            days = np.arange(scenario.days)[first : first + segment_days]
             levels = stages.totals + days[:, None] + np.arange(len(stages.levels)) * scenario.days
             self._rows.append(np.concatenate([np.arange(stages.totals), levels.ravel(), end]))
 
-        blocks = [
-            np.broadcast_arrays(rows[:, None], s.columns) for rows, s in zip(self._rows, self._segments)
-        ]
+        blocks = [np.broadcast_arrays(rows[:, None], s.columns) for rows, s in zip(self._rows, self._segments)]
         entries = joined(
-            [
-                *((rows, columns) for rows, columns in blocks),
-                (self._outputs + defects, self._decisions + defects),
-            ]
+            [*((rows, columns) for rows, columns in blocks), (self._outputs + defects, self._decisions + defects)]
         )
         self._mixer = Mixer(form.on_outputs, len(defects), entries)
         self.jacobian_entries = self._mixer.entries

@@ -47,10 +47,7 @@ class AdjointShooting:
         if not np.array_equal(variables, self._differentiated):
             rows = [self._problem.gradient(self._at(variables), seeds) for seeds in self._seeds]
             rows[0] = rows[0] - self._lines.T @ self._prices
-            self._jacobian, self._differentiated = (
-                np.concatenate([*rows, self._line_values]),
-                variables.copy(),
-            )
+            self._jacobian, self._differentiated = (np.concatenate([*rows, self._line_values]), variables.copy())
         return self._jacobian
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ class Stage:
         )
 
         self.jacobian_places = self.jacobian_entries[0] * variables.numel() + self.jacobian_entries[1]
-        self._half = _half_of_symmetric(*self.hessian_entries, variables.numel())
+        self._half = _half_of_symmetric(self.hessian_entries[0], self.hessian_entries[1], variables.numel())
 
         def call(output: ca.SX, *more: ca.SX) -> Call:
             column = ca.vertcat(ca.SX(0, 1), *output.nonzeros())
@@ -97,9 +97,7 @@ class Stages:
         self.problem = problem
         response, space, setting = problem.response, problem.space, problem.settings[0]
         equations, names = response.equations, response.compartments
-        parts = [
-            stacked([changes[name] for name in names]) for changes in (equations.slopes, equations.jumps)
-        ]
+        parts = [stacked([changes[name] for name in names]) for changes in (equations.slopes, equations.jumps)]
         outputs = [*parts, response.rates, response.levels, response.pool]
         whole = equations.function("whole", names, outputs).expand()
         # With a few more doses everywhere, every state that can be above 0 is.
@@ -138,9 +136,7 @@ class Stages:
 
         def stage(change: ca.SX, counted: ca.SX) -> Stage:
             return Stage(
-                variables,
-                constants,
-                ca.vertcat(change[kept, :] / self.scale, counted + worth.T @ change[folded, :]),
+                variables, constants, ca.vertcat(change[kept, :] / self.scale, counted + worth.T @ change[folded, :])
             )
 
         self.flow = stage(slopes, rates)
@@ -186,9 +182,7 @@ class Stages:
                     solvers[key] = splu(sparse.csc_array(system))
                 right = at_stages + coupling.sum(axis=1)[:, None, None] * self._counted.T
                 at_stages = solvers[key].solve(right.reshape(-1, self.totals)).reshape(at_stages.shape)
-                worth = worth + step.length * (
-                    self._decay.T @ np.tensordot(b, at_stages, 1) + self._counted.T
-                )
+                worth = worth + step.length * (self._decay.T @ np.tensordot(b, at_stages, 1) + self._counted.T)
             context = np.tile(self.contexts[step.day], (len(b), 1))
             constants.append(np.hstack([context, at_stages.transpose(0, 2, 1).reshape(len(b), -1)]))
         return constants[::-1], self._first_passive @ worth

@@ -25,7 +25,7 @@ def _stack(
     axis: Axes, campaign: Campaign, daily: np.ndarray, colours: Sequence[Any], shares: bool = False
 ) -> list[Any]:
     """Days by series, stacked: weekly means, or a bar for each stage."""
-    scenario, handles = campaign.scenario, []
+    scenario, handles = campaign.scenario, list[Any]()
     edges, values = _weekly(daily)
     if scenario.pulsed:
         edges = np.union1d(scenario["supply.stages"], np.flatnonzero(daily.any(axis=1)))
@@ -52,9 +52,7 @@ def _dose_titles(system: System) -> list[str]:
 
 
 def _dose_unit(system: System) -> str:
-    return ("people" if system.at_once == 2 else "doses") + (
-        " per stage" if system.scenario.pulsed else " a day"
-    )
+    return ("people" if system.at_once == 2 else "doses") + (" per stage" if system.scenario.pulsed else " a day")
 
 
 def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
@@ -67,8 +65,7 @@ def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
         style.heading(axis, title, _dose_unit(system))
         axis.set_ylim(0, 1.05 * max(doses.sum(axis=2).max(), 1))
     before, people = (
-        national(campaign.limits, v)
-        for v in (campaign.limits.before[0], campaign.scenario.dose_groups.population)
+        national(campaign.limits, v) for v in (campaign.limits.before[0], campaign.scenario.dose_groups.population)
     )
     covered = 100 * (before + np.vstack([0 * before, doses[:, 0].cumsum(axis=0)])) / people.clip(1e-9)
     for line, colour in zip(covered.T, colours):
@@ -101,9 +98,7 @@ def _curves(system: System) -> dict[str, tuple[str, str]]:
     """Up to four outcomes, each with its title and unit."""
     declared = system.declaration
     totals = {name: (total.label, "people a day") for name, total in declared.totals.items()}
-    levels = {
-        f"peak-{name}": (level.label, "people") for name, level in declared.levels.items() if level.objective
-    }
+    levels = {f"peak-{name}": (level.label, "people") for name, level in declared.levels.items() if level.objective}
     return dict(list((dict(list(totals.items())[: max(2, 4 - len(levels))]) | levels).items())[:4])
 
 
@@ -132,24 +127,16 @@ def regional_outcomes(campaign: Campaign, rollouts: Sequence[Rollout], outcome: 
     total = outcome in system.declaration.totals
     if len(regions) > _FEW_REGIONS:
         figure, (axis,) = style.panels(1, height=4, below=0.55)
-        ours, theirs = (
-            values.sum(axis=0) if total else values.max(axis=0) for values in (series[0], series[-1])
-        )
+        ours, theirs = (values.sum(axis=0) if total else values.max(axis=0) for values in (series[0], series[-1]))
         people = campaign.scenario.strata.population.sum(axis=1)
         axis.scatter(theirs, ours, 10 + 300 * people / people.max(), color="#0072B2", alpha=0.6, linewidths=0)
         axis.axline((theirs.mean(), theirs.mean()), slope=1, color="black", linewidth=1, linestyle="--")
         style.heading(
-            axis,
-            f"{system.labels[outcome]} by region: above the line is worse off",
-            f"per million under {names[0]}",
+            axis, f"{system.labels[outcome]} by region: above the line is worse off", f"per million under {names[0]}"
         )
-        axis.set_xlabel(
-            style.plain(f"per million under {names[-1]} (a larger point is a larger region)"), fontsize=9
-        )
+        axis.set_xlabel(style.plain(f"per million under {names[-1]} (a larger point is a larger region)"), fontsize=9)
         return figure
-    figure, axes = style.panels(
-        -(-(len(regions) + 1) // 3), 3, 2.0, below=style.legend_height(2), sharey=True
-    )
+    figure, axes = style.panels(-(-(len(regions) + 1) // 3), 3, 2.0, below=style.legend_height(2), sharey=True)
     shares = campaign.scenario.strata.population.sum(axis=1) / campaign.scenario.strata.population.sum()
     for index, (axis, title) in enumerate(zip(axes, ("Whole country", *regions))):
         handles = [
@@ -177,31 +164,18 @@ def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
     people = scenario.strata.population.sum(axis=1) / scenario.strata.population.sum()
     few = len(regions) <= _FEW_REGIONS
     figure, axes = style.panels(2, height=2.7, right=max(style.legend_width([*labels, *regions * few]), 1.3))
-    beside: dict[str, Any] = {
-        "loc": "center left",
-        "bbox_to_anchor": (1, 0.5),
-        "frameon": False,
-        "fontsize": 9,
-    }
+    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False, "fontsize": 9}
     if few:
-        handles = _stack(
-            axes[0], campaign, doses.sum(axis=2), style.distinct_colours(len(regions)), shares=True
-        )
-        axes[0].hlines(
-            100 * people.cumsum()[:-1], 0, scenario.days, color="black", linewidth=0.8, linestyle=":"
-        )
+        handles = _stack(axes[0], campaign, doses.sum(axis=2), style.distinct_colours(len(regions)), shares=True)
+        axes[0].hlines(100 * people.cumsum()[:-1], 0, scenario.days, color="black", linewidth=0.8, linestyle=":")
         axes[0].legend(handles[::-1], map(style.plain, regions[::-1]), **beside)
         style.heading(axes[0], "Doses by region (dotted: shares of the population)", "% of doses")
     else:
         edges, weekly = _weekly(doses.sum(axis=2))
         relative = (weekly / weekly.sum(axis=1, keepdims=True).clip(1e-9) / people.clip(1e-12)).T
         order = np.argsort(people)
-        mesh = axes[0].pcolormesh(
-            edges, np.arange(len(regions) + 1), relative[order], cmap="Blues", vmin=0, vmax=4
-        )
-        figure.colorbar(
-            mesh, axes[0].inset_axes((1.02, 0, 0.025, 1)), extend="max", label="times its population share"
-        )
+        mesh = axes[0].pcolormesh(edges, np.arange(len(regions) + 1), relative[order], cmap="Blues", vmin=0, vmax=4)
+        figure.colorbar(mesh, axes[0].inset_axes((1.02, 0, 0.025, 1)), extend="max", label="times its population share")
         style.heading(axes[0], "Doses by region", "regions, smallest to largest")
     handles = _stack(axes[1], campaign, doses.sum(axis=1), style.group_colours(len(labels)), shares=True)
     axes[1].legend(handles[::-1], map(style.plain, labels[::-1]), **beside)
@@ -233,12 +207,7 @@ def bands(
                 100 - 100 * values[name] / values["none"] if prevented else values[name], [2.5, 50, 97.5]
             )
             axes[1].errorbar(
-                shown.index(name),
-                middle,
-                [[middle - low], [high - middle]],
-                fmt="o",
-                color=line["color"],
-                capsize=5,
+                shown.index(name), middle, [[middle - low], [high - middle]], fmt="o", color=line["color"], capsize=5
             )
     axes[0].legend(handles, map(style.plain, names), frameon=False, fontsize=8)
     style.heading(

@@ -42,12 +42,7 @@ def fit(estimate: "Estimate") -> Figure:
         else:
             if seen.band is not None:
                 axis.fill_between(
-                    range(len(model)),
-                    *seen.band,
-                    color="#56B4E9",
-                    alpha=0.35,
-                    linewidth=0,
-                    label="data's band",
+                    range(len(model)), *seen.band, color="#56B4E9", alpha=0.35, linewidth=0, label="data's band"
                 )
             axis.plot(seen.values, color="#0072B2", linewidth=1, label="data")
             axis.plot(model, color="#D55E00", linewidth=2, label="model")
@@ -63,24 +58,31 @@ def front(found: "TradeOff") -> Figure:
     figure, axes = style.panels(1, 2, height=3.6, below=1.15)
     labels, values = [found.campaign.system.labels[name] for name in found.outcomes], found.values
     names = [name for name in found.campaign.baselines if name != "none"]
-    handles = [axes[0].scatter(*found.random.T, s=8, color="#BBBBBB", linewidths=0)]
+    handles = [axes[0].scatter(found.random[:, 0], found.random[:, 1], s=8, color="#BBBBBB", linewidths=0)]
     for name, line, marker in zip(names, style.strategy_lines(names), "s^vDP"):
         outcomes = found.campaign.baselines[name].outcomes
         handles.append(
             axes[0].scatter(
-                *(outcomes[key] for key in found.outcomes), s=45, color=line["color"], marker=marker, zorder=4
+                outcomes[found.outcomes[0]],
+                outcomes[found.outcomes[1]],
+                s=45,
+                color=line["color"],
+                marker=marker,
+                zorder=4,
             )
         )
     for axis, title in zip(axes, ("Among other strategies", "The front alone")):
-        (line,) = axis.plot(*values.T, "o-", color="#0072B2", markersize=4, linewidth=1)
-        star = axis.scatter(*values[found.compromise], s=170, marker="*", color="#D55E00", zorder=5)
+        (curve,) = axis.plot(*values.T, "o-", color="#0072B2", markersize=4, linewidth=1)
+        star = axis.scatter(
+            values[found.compromise, 0], values[found.compromise, 1], s=170, marker="*", color="#D55E00", zorder=5
+        )
         style.heading(axis, title, labels[1] * (axis is axes[0]))
         axis.set_xlabel(style.plain(labels[0]), fontsize=9)
         axis.xaxis.set_major_locator(MaxNLocator(4))
         axis.xaxis.set_major_formatter(FuncFormatter(style.short_number))
     for index in {0, found.compromise, len(values) - 1}:
         axes[1].annotate(str(index + 1), values[index], xytext=(7, 5), textcoords="offset points", fontsize=9)
-    style.legend(figure, [line, star, *handles], ["front", "compromise", "random", *names], below=True)
+    style.legend(figure, [curve, star, *handles], ["front", "compromise", "random", *names], below=True)
     return figure
 
 
@@ -95,21 +97,15 @@ def allocation(found: "TradeOff") -> Figure:
         firsts = np.unique(scenario["supply.stages"])
     sums = np.add.reduceat(doses, firsts, axis=1)
     shares = 100 * sums / sums.sum(axis=2, keepdims=True).clip(1e-9)
-    figure, axes = style.panels(
-        1, len(firsts), 1.0 + 0.17 * max(len(rollouts), 6), right=0.9, below=0.8, sharey=True
-    )
+    figure, axes = style.panels(1, len(firsts), 1.0 + 0.17 * max(len(rollouts), 6), right=0.9, below=0.8, sharey=True)
     figure.subplots_adjust(wspace=0.06)
     step = -(-len(labels) * len(firsts) // 45)
     for period, (axis, first) in enumerate(zip(axes, firsts)):
         image = axis.imshow(shares[:, period], cmap="Blues", vmin=0, vmax=100, aspect="auto")
-        style.heading(
-            axis, f"{'From ' * (not scenario.pulsed)}{scenario.date_of(first):%d %b}", "point" * (not period)
-        )
+        style.heading(axis, f"{'From ' * (not scenario.pulsed)}{scenario.date_of(first):%d %b}", "point" * (not period))
         axis.set_xticks(range(0, len(labels), step), map(style.plain, labels[::step]), rotation=90)
         axis.set_yticks(range(len(rollouts)), [*map(str, range(1, len(rollouts))), campaign.standard.name])
-    figure.colorbar(
-        image, axes[-1].inset_axes((1.05, 0, 0.02 * len(firsts), 1)), label="% of the period's doses"
-    )
+    figure.colorbar(image, axes[-1].inset_axes((1.05, 0, 0.02 * len(firsts), 1)), label="% of the period's doses")
     return figure
 
 
@@ -123,9 +119,7 @@ def who_comes_first(table: pd.DataFrame, keys: Sequence[str], kind: str, groups:
     firsts = table["first"].fillna("failed") if "first" in table else ["failed"] * len(table)
     tilted = len(xs) * max(map(len, xs)) > 60
     height = 0.95 + 0.6 * tilted + 0.34 * min(len(ys), 20)
-    figure, axes = style.panels(
-        len(aims), 1, height, style.legend_width([*groups, "failed"]), 0.55 + 0.6 * tilted
-    )
+    figure, axes = style.panels(len(aims), 1, height, style.legend_width([*groups, "failed"]), 0.55 + 0.6 * tilted)
     figure.subplots_adjust(hspace=(0.95 + 0.6 * tilted) / (height - 0.6))
     for axis, aim in zip(axes, aims):
         image = np.full((len(ys), len(xs), 3), 0.9)
@@ -136,13 +130,7 @@ def who_comes_first(table: pd.DataFrame, keys: Sequence[str], kind: str, groups:
                 if len(xs) <= 12 and len(ys) <= 20:
                     ink = "black" if image[y, x] @ [0.3, 0.6, 0.1] > 0.5 else "white"
                     axis.text(
-                        x,
-                        y,
-                        style.plain(first[: 90 // len(xs)]),
-                        ha="center",
-                        va="center",
-                        fontsize=8,
-                        color=ink,
+                        x, y, style.plain(first[: 90 // len(xs)]), ha="center", va="center", fontsize=8, color=ink
                     )
         axis.imshow(image, aspect="auto")
         for setter, names in ((axis.set_xticks, xs), (axis.set_yticks, ys)):

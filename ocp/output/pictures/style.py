@@ -67,9 +67,7 @@ def panels(
     total = rows * height + below
     figure = Figure((WIDTH, total), dpi=120)
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
-    figure.subplots_adjust(
-        0.85 / WIDTH, below / total, 1 - right / WIDTH, 1 - 0.33 / total, 0.28, 0.72 / height
-    )
+    figure.subplots_adjust(0.85 / WIDTH, below / total, 1 - right / WIDTH, 1 - 0.33 / total, 0.28, 0.72 / height)
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
         axis.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -87,33 +85,23 @@ def heading(axis: Axes, title: str, unit: str = "") -> None:
 def date_axis(axis: Axes, scenario: Scenario, most: int = 8) -> None:
     """The axis counts days; its ticks are the firsts of months where the horizon has enough of them."""
     start = scenario.start
-    months = (
-        date(start.year + (start.month + n - 1) // 12, (start.month + n - 1) % 12 + 1, 1) for n in range(125)
-    )
+    months = (date(start.year + (start.month + n - 1) // 12, (start.month + n - 1) % 12 + 1, 1) for n in range(125))
     ticks = [(first - start).days for first in months if 0 <= (first - start).days <= scenario.days]
     form = "%b"
     if len(ticks) < 3:
         ticks, form = list(range(0, scenario.days + 1, 7 if scenario.days > 13 else 1)), "%d %b"
     ticks = ticks[:: -(-len(ticks) // most)]
     dates = [scenario.date_of(day) for day in ticks]
-    years = [
-        f" {day.year}" * (index == 0 or day.year != dates[index - 1].year) for index, day in enumerate(dates)
-    ]
+    years = [f" {day.year}" * (index == 0 or day.year != dates[index - 1].year) for index, day in enumerate(dates)]
     axis.set_xticks(ticks, [day.strftime(form) + year for day, year in zip(dates, years)])
     axis.set_xlim(0, scenario.days)
 
 
-def legend(
-    figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str = "", below: bool = False
-) -> None:
+def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str = "", below: bool = False) -> None:
     names = [plain(label if len(label) < 27 else label[:25] + "…") for label in labels]
     place: dict[str, Any] = {"loc": "center right", "ncols": 1 + len(names) // 30}
     if below:
-        place = {
-            "loc": "lower center",
-            "ncols": 3 if len(names) in (5, 6) else min(len(names), 4),
-            "handlelength": 3,
-        }
+        place = {"loc": "lower center", "ncols": 3 if len(names) in (5, 6) else min(len(names), 4), "handlelength": 3}
     figure.legend(handles, names, title=title or None, frameon=False, fontsize=9, title_fontsize=9, **place)
 
 

@@ -35,7 +35,8 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     )
     items = [
         f"{limits.arrivals.sum() * at_once:,.0f} doses arrive {when}. Doses not given are {unused}.",
-        f"{limits.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing and not yet vaccinated.",
+        f"{limits.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing "
+        "and not yet vaccinated.",
     ]
     if campaign.system.dose_shape[0] == 2:
         shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
@@ -70,7 +71,10 @@ def parameter_table(scenario: Scenario) -> pd.DataFrame:
 
 def assumptions(campaign: Campaign) -> Section:
     scenario = campaign.scenario
-    model = f"The model is {scenario.model.name}. It is deterministic, and takes everyone in a group to be alike. scenario.toml has every value."
+    model = (
+        f"The model is {scenario.model.name}. It is deterministic, and takes everyone in a group to be alike. "
+        "scenario.toml has every value."
+    )
     blocks: list[Block] = [
         *[scenario["description"]] * bool(scenario["description"]),
         _limit_sentences(campaign),
@@ -91,17 +95,12 @@ def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], w
         low, middle, high = np.percentile(draws, [2.5, 50, 97.5])
         chances = ["" if other == name else f"{(draws < values[other]).mean():.0%}" for other in names]
         rows.append([name, number(middle), f"{number(low)} to {number(high)}", *chances])
-    table = pd.DataFrame(
-        rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)]
-    )
+    table = pd.DataFrame(rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)])
     laws = [f"{name}: {law}" for name, law in campaign.scenario.uncertainty.items()]
-    intro = (
-        f"{words[0].upper()}{words[1:]}, with each schedule held fixed over the same {spread.count:,} draws."
-    )
+    intro = f"{words[0].upper()}{words[1:]}, with each schedule held fixed over the same {spread.count:,} draws."
     caveat = "The bands are only as good as these distributions, which are assumptions:"
     return Section(
-        "If the numbers are wrong",
-        [intro, table, Picture("uncertainty", "Medians and 95% bands"), caveat, laws],
+        "If the numbers are wrong", [intro, table, Picture("uncertainty", "Medians and 95% bands"), caveat, laws]
     )
 
 
@@ -111,8 +110,7 @@ def insurance(run: Run) -> Section:
     risk = "mean" if run.goal.tail == 1 else f"mean of the worst {run.goal.tail:.0%}"
     rows = [[name, *map(number, values)] for name, values in cover.scores.items()]
     table = pd.DataFrame(
-        rows,
-        columns=["Strategy", "Nominal case", "Mean of fresh draws", f"Worst {cover.tail:.0%} of fresh draws"],
+        rows, columns=["Strategy", "Nominal case", "Mean of fresh draws", f"Worst {cover.tail:.0%} of fresh draws"]
     )
     (ours, *fresh), (nominal, *theirs) = list(cover.scores.values())[:2]
     column = run.goal.tail < 1
@@ -131,16 +129,14 @@ def worth(run: Run) -> Section:
     known = [(first, gain) for first, gain in found.supply.items() if gain == gain]
     if known:
         first, most = max(known, key=lambda week: week[1])
-        text = f"100,000 more doses gain most in the week of {day(scenario.date_of(first))}: {number(most)} fewer {words}."
+        text = (
+            f"100,000 more doses gain most in the week of {day(scenario.date_of(first))}: {number(most)} fewer {words}."
+        )
         blocks += [
             text + " These are marginal values, which hold while the same limits bind.",
             Picture("supply", "The gain from more doses, by week"),
         ]
-    rows = [
-        [f"One point more uptake in {group}", number(gain)]
-        for group, gain in found.uptake.items()
-        if gain > 5e-4
-    ]
+    rows = [[f"One point more uptake in {group}", number(gain)] for group, gain in found.uptake.items() if gain > 5e-4]
     rows += [[lower_first(what).capitalize(), number(gain)] for what, gain in found.solved_again.items()]
     if rows:
         blocks.append(pd.DataFrame(rows, columns=["Change", f"Fewer {words}"]))

@@ -18,9 +18,7 @@ def objective_words(run: Run) -> str:
     labels = run.campaign.system.labels
     if list(run.goal.weights.values()) == [1]:
         return lower_first(labels[run.goal.name])
-    return "units of " + " + ".join(
-        f"{w:g} × {lower_first(labels[name])}" for name, w in run.goal.weights.items()
-    )
+    return "units of " + " + ".join(f"{w:g} × {lower_first(labels[name])}" for name, w in run.goal.weights.items())
 
 
 def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
@@ -42,9 +40,7 @@ def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
         waits = f"{next(iter(by_weeks))} weeks" if len(parts) == 1 else "; ".join(parts)
         sentences.append(f"Give second doses after about {waits}.")
     if left := [turn.group for turn in order if not turn.days]:
-        sentences.append(
-            f"Few or no {'new ' * bool(campaign.limits.first_day)}first doses go to {listing(left)}."
-        )
+        sentences.append(f"Few or no {'new ' * bool(campaign.limits.first_day)}first doses go to {listing(left)}.")
     return sentences + _regional_sentence(campaign, rollout)
 
 
@@ -58,7 +54,8 @@ def _regional_sentence(campaign: Campaign, rollout: Rollout) -> list[str]:
     if shares[most] < people[most] + 0.005:
         return ["In the first four weeks, share doses between regions by population."]
     return [
-        f"In the first four weeks send {shares[most]:.0%} of doses to {strata.regions[most]}, which has {people[most]:.0%} of the people."
+        f"In the first four weeks send {shares[most]:.0%} of doses to {strata.regions[most]}, which has "
+        f"{people[most]:.0%} of the people."
     ]
 
 
@@ -71,23 +68,17 @@ def advice(run: Run) -> Section:
     blocks: list[Block] = [" ".join(order_sentences(run.campaign, run.rollout))]
     if run.policy:
         blocks = [run.policy.sentences]
-        gain += f". That keeps {run.policy.gain_kept:.1%} of the optimum's gain" * (
-            run.policy.gain_kept is not None
-        )
+        gain += f". That keeps {run.policy.gain_kept:.1%} of the optimum's gain" * (run.policy.gain_kept is not None)
     if run.solution and run.solution.status != "optimal":
         gain += ". This is the best schedule found, and it may not be optimal"
     if not run.rollout.keeps_limits:
         gain += ". This schedule breaks limits, which are listed below"
-    return Section(
-        "What to do" if run.solution or run.policy else "What this schedule does", [*blocks, gain + "."]
-    )
+    return Section("What to do" if run.solution or run.policy else "What this schedule does", [*blocks, gain + "."])
 
 
 def outcome_text(campaign: Campaign, rollouts: Sequence[Rollout]) -> pd.DataFrame:
     """Outcomes down the side, which keeps the table narrow."""
-    columns = {
-        r.name + "*" * (not r.keeps_limits): [number(v) for v in r.outcomes.values()] for r in rollouts
-    }
+    columns = {r.name + "*" * (not r.keeps_limits): [number(v) for v in r.outcomes.values()] for r in rollouts}
     return pd.DataFrame({"Outcome": list(campaign.system.labels.values()), **columns})
 
 
@@ -114,9 +105,7 @@ def schedule(run: Run) -> Section:
         rows.append([turn.group, f"{turn.first_doses:,.0f}", *dates, f"{turn.coverage:.0%}", interval])
     titles = ["Group", "First doses", "10% given by", "Half by", "90% by", "Coverage", "Mean interval"]
     table = pd.DataFrame(rows, columns=titles).iloc[:, : 6 + (run.campaign.system.dose_shape[0] == 2)]
-    return Section(
-        "The schedule, in the order of service", [table, Picture("schedule", "Doses by group over time")]
-    )
+    return Section("The schedule, in the order of service", [table, Picture("schedule", "Doses by group over time")])
 
 
 def regions(run: Run, table: pd.DataFrame) -> Section:
@@ -146,9 +135,7 @@ def regions(run: Run, table: pd.DataFrame) -> Section:
         Picture("regions", f"{label} per million by region"),
         Picture("shares", "Dose shares by region and group"),
     ]
-    return Section(
-        "Regions", [f"{verdict} Pop shares doses by population, oldest first.", text, *more, *pictures]
-    )
+    return Section("Regions", [f"{verdict} Pop shares doses by population, oldest first.", text, *more, *pictures])
 
 
 def limits(run: Run) -> list[Section]:
@@ -163,9 +150,7 @@ def limits(run: Run) -> list[Section]:
             rollout.outcomes[name] > 0.998 * cap
         )
     given = rollout.doses.sum() * campaign.system.at_once
-    wasted = (
-        f"Of {given:,.0f} doses, {rollout.undelivered_doses:,.0f} find nobody who can take them that day."
-    )
+    wasted = f"Of {given:,.0f} doses, {rollout.undelivered_doses:,.0f} find nobody who can take them that day."
     sections = [Section("Limits that bind", [items or "None.", wasted], on_terminal=False)]
     if rollout.breaches:
         table = tables.breach_table(campaign.system, rollout).astype(str)
@@ -180,9 +165,7 @@ def starts(run: Run) -> Section:
     solution = run.solution
     assert solution is not None
     if not solution.starts:
-        return Section(
-            "How well the starts agreed", ["Status: optimal. No choice of doses changes the objective."]
-        )
+        return Section("How well the starts agreed", ["Status: optimal. No choice of doses changes the objective."])
     values = np.array([start.value for start in solution.starts if start.status in ("screened", "stopped")])
     verdict = (
         f"The {len(values)} starts ended within {values.max() / max(values.min(), 1e-12) - 1:.2%} of each other. "
@@ -192,9 +175,8 @@ def starts(run: Run) -> Section:
     verdict += f" Stopped early: {solution.stopped}." * bool(solution.stopped)
     if solution.sensitivity:
         verdict += f" First-order gap: {solution.sensitivity.gap:.4%}."
-    verdict += (
-        " This is a local optimum: agreement between starts is evidence, not proof, that none is better."
-        * (solution.status == "optimal")
+    verdict += " This is a local optimum: agreement between starts is evidence, not proof, that none is better." * (
+        solution.status == "optimal"
     )
     rows = [[s.name, f"{s.value:,.2f}", s.status, s.iterations, f"{s.seconds:.1f}"] for s in solution.starts]
     table = pd.DataFrame(rows, columns=["Start", "Objective", "Status", "Iterations", "Seconds"])

@@ -49,15 +49,8 @@ def _recipe(scenario: Scenario) -> Mapping[str, Any]:
     tables = isinstance(recipe, Mapping) and all(
         isinstance(recipe.get(key, {}), Mapping) for key in ("parameters", "observed", "campaign", "repeat")
     )
-    if (
-        not isinstance(recipe, Mapping)
-        or not tables
-        or not recipe.get("parameters")
-        or not recipe.get("observed")
-    ):
-        raise InputError(
-            f"{scenario.path}: needs the tables [fit.parameters] and [fit.observed]. See docs/fitting.md."
-        )
+    if not isinstance(recipe, Mapping) or not tables or not recipe.get("parameters") or not recipe.get("observed"):
+        raise InputError(f"{scenario.path}: needs the tables [fit.parameters] and [fit.observed]. See docs/fitting.md.")
     for key, value in recipe.items():
         if key not in _KEYS:
             raise InputError(f"{scenario.path}: fit.{key} is not a key. {suggest(key, _KEYS)}")
@@ -70,8 +63,7 @@ def _real_doses(recipe: Mapping[str, Any], fitted: Scenario, system: System) -> 
     if "doses" not in recipe:
         return np.zeros((system.scenario.days, *system.dose_shape))
     records = read_doses(recipe["doses"], fitted.dose_groups, fitted.folder)
-    last = system.scenario.date_of(system.scenario.days - 1).toordinal()
-    if records.day.min(initial=last + 1) > last:
+    if not records.by_day(system.scenario.start, system.scenario.days, system.dose_shape[1]).any():
         return np.zeros((system.scenario.days, *system.dose_shape))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OcpWarning)  # the record may well run past the period
@@ -101,9 +93,7 @@ def estimate(scenario: Scenario) -> Estimate:
     cuts = np.cumsum([len(unknown.guess) for unknown in unknowns])[:-1]
 
     def run(vector: np.ndarray) -> Trajectory:
-        values = {
-            unknown.name: unknown.value(free) for unknown, free in zip(unknowns, np.split(vector, cuts))
-        }
+        values = {unknown.name: unknown.value(free) for unknown, free in zip(unknowns, np.split(vector, cuts))}
         return system.run(doses, system.setting(values))
 
     def residuals(vector: np.ndarray) -> np.ndarray:
@@ -114,9 +104,7 @@ def estimate(scenario: Scenario) -> Estimate:
     guess = np.concatenate([unknown.guess for unknown in unknowns])
     best = least_squares(residuals, guess, bounds=(low, high), x_scale=high - low, ftol=1e-10, max_nfev=300)
     if not best.success:
-        warnings.warn(
-            "The fit stopped before it converged. Try other starting values.", OcpWarning, stacklevel=2
-        )
+        warnings.warn("The fit stopped before it converged. Try other starting values.", OcpWarning, stacklevel=2)
     found = list(zip(unknowns, np.split(best.x, cuts)))
     keys = keys_of(scenario.model)
     period = changed(
@@ -146,31 +134,21 @@ def _described(found: list[tuple[Unknown, np.ndarray]]) -> list[dict[str, Any]]:
     rows = []
     for unknown, free in found:
         for label, value, bound in zip(unknown.labels, unknown.numbers(free), unknown.on_bounds(free)):
-            rows.append(
-                {"parameter": unknown.name, "for": label, "value": _rounded(float(value)), "on_bound": bound}
-            )
+            rows.append({"parameter": unknown.name, "for": label, "value": _rounded(float(value)), "on_bound": bound})
             if bound:
                 name = f"{unknown.name} {label}".strip()
                 warnings.warn(f"{name} = {value:.4g} is on {bound}.", OcpWarning, stacklevel=2)
     return rows
 
 
-def _campaign(
-    period: Scenario, recipe: Mapping[str, Any], compartments: list[str], fitted: Trajectory
-) -> Scenario:
+def _campaign(period: Scenario, recipe: Mapping[str, Any], compartments: list[str], fitted: Trajectory) -> Scenario:
     """The fitted model from the campaign's first day on, with the keys of [fit.campaign]."""
     changes = flatten(recipe.get("campaign", {}))
     start = as_date(changes.setdefault("start", period.date_of(period.days)))
     day = (start - period.start).days
     if not 0 <= day <= period.days:
-        raise InputError(
-            f"{period.path}: fit.campaign.start must be from {period.start} to the day after the fit."
-        )
-    written = {
-        key: value
-        for key, value in period.written.items()
-        if not key.startswith(("fit", "initial.", "past."))
-    }
+        raise InputError(f"{period.path}: fit.campaign.start must be from {period.start} to the day after the fit.")
+    written = {key: value for key, value in period.written.items() if not key.startswith(("fit", "initial.", "past."))}
     for name, people in list(zip(compartments, fitted.states[day]))[1:]:
         if people.any():
             written[f"initial.{name}"] = labelled(
@@ -179,9 +157,7 @@ def _campaign(
     for name, pieces in recipe.get("repeat", {}).items():
         steps = period.values.get(f"parameters.{name}")
         if not isinstance(steps, Steps) or not isinstance(pieces, Mapping):
-            raise InputError(
-                f"{period.path}: fit.repeat.{name} must be a fitted series, with {{DATE = EARLIER_DATE}}."
-            )
+            raise InputError(f"{period.path}: fit.repeat.{name} must be a fitted series, with {{DATE = EARLIER_DATE}}.")
         again = {as_date(new): steps.daily(as_date(old), 1)[0] for new, old in pieces.items()}
         written[f"parameters.{name}"] = dict(zip(steps.dates, steps.values)) | again
     campaign = build_scenario(period.path, period.model, period.folder, written | changes, {})

@@ -32,9 +32,7 @@ class Observation:
     def modelled(self, trajectory: Trajectory) -> np.ndarray:
         levels, totals = trajectory.levels, trajectory.totals
         series = (
-            levels[self.outcome][:-1]
-            if self.kind == "level" or self.outcome not in totals
-            else totals[self.outcome]
+            levels[self.outcome][:-1] if self.kind == "level" or self.outcome not in totals else totals[self.outcome]
         )
         if self.kind == "shares":
             return series.reshape(len(series), -1, self.values.shape[1]).sum(axis=1)
@@ -88,9 +86,7 @@ def _counts_by_group(table: Table, system: System, when: int, raw: Mapping[str, 
     def home(cell: Any) -> np.ndarray:
         try:
             return (
-                np.zeros(len(strata.groups))
-                if fold(cell) in ("unknown", "total")
-                else strata.home_of(label_of(cell))
+                np.zeros(len(strata.groups)) if fold(cell) in ("unknown", "total") else strata.home_of(label_of(cell))
             )
         except InputError as error:
             raise table.error(str(error)) from None

@@ -15,9 +15,7 @@ from ocp.inputs.series import Steps, as_date, read_steps
 _NEAR_BOUND = 1e-3
 
 
-def change_points(
-    scenario: Scenario, raw: Any, min_change: float, min_days: int, max_days: int
-) -> list[date]:
+def change_points(scenario: Scenario, raw: Any, min_change: float, min_days: int, max_days: int) -> list[date]:
     """The first day of each piece: the listed dates, or the steps of a series such as stringency."""
     last = scenario.date_of(scenario.days - 1)
     if not is_file(raw):
@@ -87,9 +85,7 @@ def read_unknown(scenario: Scenario, name: str, raw: Any, dates: list[date]) -> 
     specs = {p.name: p for p in scenario.model.parameters if p.shape in ("number", "age", "region", "time")}
     where = f"fit.parameters.{name}"
     if name not in specs or scenario[f"parameters.{name}"] is None:
-        raise InputError(
-            f"{where}: is not a parameter with a value that can be fitted. {suggest(name, specs)}"
-        )
+        raise InputError(f"{where}: is not a parameter with a value that can be fitted. {suggest(name, specs)}")
     spec, value = specs[name], scenario[f"parameters.{name}"]
     if not isinstance(raw, Mapping) or set(raw) - {"low", "high", "rising", "fix_last"}:
         raise InputError(f"{where}: takes low, high, rising and fix_last, as in {{low = 0.15, high = 0.4}}.")

@@ -1,0 +1,211 @@
+"""Remakes the computed scenario inputs, results/reference, and the manual's tables of results."""
+
+import argparse
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ocp
+from ocp.output.page import change, number
+from ocp.output.pictures.style import save_png
+from ocp.output.spreadsheets import write_csv
+from ocp.output.telling.schedule import order_sentences
+from ocp.rollout.campaign import Campaign
+from ocp.rollout.strategies import REGIONAL
+from scripts.pages import ROOT, fill
+
+REFERENCE = ROOT / "results" / "reference"
+TABLE_II_OUTCOMES = ["hospitalizations", "deaths", "infections", "peak-hospital"]
+# Tonkens, de Klaver and Salazar (2021), Table II: per cent above the best.
+TABLE_II = {
+    "min-hospitalizations": [0, 25, 14, 5],
+    "min-deaths": [6, 0, 42, 13],
+    "min-infections": [11, 84, 0, 26],
+    "min-peak-hospital": [2, 25, 15, 0],
+    "pro-rata": [19, 91, 17, 37],
+    "real rollout, to 30 June": [8, 34, 28, 17],
+}
+# Molla et al. (2022), Table 5, for R = 0.75, 1, 1.25 and 1.5: deaths, then incidence, against Pop.
+TABLE_5 = {
+    "hosp": [[-0.35, -1.91, 8.55, 83.77], [-405.11, -1896.11, 257.35, 12984.59]],
+    "inc": [[-0.41, -2.41, 2.26, 58.71], [-410.73, -2084.31, -2649.12, 3760.78]],
+    "inc+hosp": [[-0.39, -2.19, 5.15, 70.06], [-407.56, -1992.86, -1269.34, 8102.05]],
+    "pop+hosp": [[-0.24, -1.57, -1.02, 23.19], [-214.09, -1196.29, -1906.76, 1065.11]],
+    "pop+inc": [[-0.27, -1.79, -3.71, 11.32], [-215.38, -1256.36, -3052.56, -2905.91]],
+    "pop+inc+hosp": [[-0.31, -1.95, -0.37, 33.11], [-280.55, -1506.76, -2138.40, 1998.24]],
+    "optimised, daily": [[-0.41, -3.29, -18.15, -57.31], [-735.16, -3600.67, -20880.99, -46701.01]],
+}
+R_VALUES = (0.75, 1.0, 1.25, 1.5)
+
+
+def keep(table: pd.DataFrame, name: str) -> None:
+    write_csv(table, REFERENCE / f"{name}.csv", digits=6)
+
+
+def order_of(result: ocp.Result) -> str:
+    return " ".join(order_sentences(result._run.campaign, result._run.rollout)[:2])
+
+
+def netherlands(data: Path) -> None:
+    fit = ocp.fit("netherlands", data / "netherlands")
+    note = "# Written by `make results` from fit.toml. Do not edit.\n"
+    (ROOT / "scenarios" / "netherlands" / "scenario.toml").write_text(note + fit.scenario.to_toml(), "utf-8")
+    keep(fit.goodness, "netherlands-fit")
+    prevalence, admissions = (fit.summary["goodness"][name] for name in ("prevalence", "hospitalizations"))
+    bound = fit.parameters[fit.parameters["on_bound"] != ""]
+    fill(
+        "docs/netherlands.md",
+        "fit",
+        f"The fit has {prevalence['days_inside_band']:.0%} of days inside RIVM's band, a mean error of "
+        f"{prevalence['mean_error']:.1%}, and {admissions['fitted']:,.0f} admissions against "
+        f"{admissions['observed']:,.0f} observed. On a bound: "
+        f"{', '.join((bound['parameter'] + ' ' + bound['for']).str.strip()) or 'nothing'}.",
+    )
+
+    comparison = ocp.compare("netherlands")
+    june = ocp.load("netherlands", {"days": 178})
+    optima = [result for name, result in comparison.results.items() if name.startswith("min-")]
+    by_june = pd.DataFrame([ocp.simulate(june, schedule=result.schedule).outcomes for result in optima])
+    real = ocp.simulate(june, schedule=fit.doses).outcomes
+    table, above = comparison.table.copy(), comparison.percent_above_best
+    table.loc["real rollout, to 30 June"], above.loc["real rollout, to 30 June"] = (
+        real,
+        100 * (real / by_june.min() - 1),
+    )
+    keep(table.join(above.add_suffix(" % above best")).reset_index(), "netherlands-comparison")
+    rows = [
+        [name, *(f"{above.loc[name, key]:+.0f}% ({paper:+d}%)" for key, paper in zip(TABLE_II_OUTCOMES, papers))]
+        for name, papers in TABLE_II.items()
+    ]
+    fill("docs/netherlands.md", "table-ii", pd.DataFrame(rows, columns=["Strategy", *TABLE_II_OUTCOMES]))
+    advice = [f"For {name}: {order_of(comparison.results[f'min-{name}'])}" for name in ("deaths", "infections")]
+    fill("docs/netherlands.md", "findings", "\n".join(f"- {line}" for line in advice))
+    headline = comparison.table.drop(index="none")[["deaths", "infections", "hospitalizations", "peak-hospital"]]
+    fill("README.md", "comparison", headline.map(number).reset_index().rename(columns=str.capitalize))
+    save_png(comparison.results["min-deaths"].plot, REFERENCE / "netherlands-schedule.png")
+
+
+def finland(_: Path) -> None:
+    rows: list[list[Any]] = []
+    for position, r_eff in enumerate(R_VALUES):
+        scenario = ocp.load("finland-published", {"r_eff": r_eff})
+        results = {name: ocp.simulate(scenario, name) for name in REGIONAL}
+        results["optimised, daily"] = ocp.solve(ocp.load(scenario, {"decide_every": 1}), "deaths")
+        results["optimised, weekly"] = ocp.solve(scenario, "deaths")
+        ours = {
+            name: np.array([r.outcomes["deaths"], r.trajectory["incidence_level"].sum()]) for name, r in results.items()
+        }
+        for name in list(results)[1:]:
+            paper = np.array(TABLE_5[name])[:, position] if name in TABLE_5 else [np.nan] * 2
+            rows.append([r_eff, name, *(ours[name] - ours["pop"]), *paper])
+    table = pd.DataFrame(rows, columns=["r_eff", "strategy", "deaths", "incidence", "paper_deaths", "paper_incidence"])
+    keep(table, "finland-table-5")
+    for key, form in (("deaths", "{:+,.2f}"), ("incidence", "{:+,.0f}")):
+        text = table[key].map(form.format) + table[f"paper_{key}"].map(f" ({form})".format, na_action="ignore").fillna(
+            ""
+        )
+        wide = (
+            table.assign(text=text)
+            .pivot(index="strategy", columns="r_eff", values="text")
+            .loc[table["strategy"].unique()]
+        )
+        fill("docs/finland.md", key, wide.add_prefix("R = ").reset_index().rename(columns={"strategy": "Strategy"}))
+
+    grid = {"e": [0.5, 0.7, 0.9], "omega": [0, 0.2, 0.6], "pi": [0, 0.2, 0.6]}
+    rows = []
+    for r_eff in (1.0, 1.5):
+        sweep = ocp.sweep(ocp.load("finland-published", {"r_eff": r_eff}), grid, ["deaths"], cross=True)
+        assert sweep.cross is not None
+        relative = sweep.cross["regret"] / (sweep.cross["value"] - sweep.cross["regret"])
+        rows.append([r_eff, sweep.cross["regret"].abs().max(), sweep.cross["regret"].median(), relative.max()])
+    crossed = pd.DataFrame(rows, columns=["r_eff", "largest", "median", "largest_share"])
+    keep(crossed, "finland-cross")
+    shown = [[f"{r:g}", number(most), number(middle), f"{share:.1%}"] for r, most, middle, share in rows]
+    fill(
+        "docs/finland.md",
+        "cross",
+        pd.DataFrame(shown, columns=["R", "Largest difference in deaths", "Median", "Largest as a share"]),
+    )
+
+
+def wuhan_contacts() -> None:
+    groups = list(pd.read_csv(ROOT / "scenarios" / "wuhan" / "ages.csv")["age_group"])
+    with tempfile.TemporaryDirectory() as folder:
+        china = ocp.new(Path(folder) / "china", country="CHN")
+        scalars = dict.fromkeys(("susceptibility", "p_symptoms", "p_hospital", "p_death", "life_years"), 1)
+        merged = ocp.load(china, scalars | {"age_groups": groups, "contacts": china.with_name("contacts.csv")})
+    table = pd.DataFrame(merged["parameters.contacts"], pd.Index(groups, name="age_group"), groups)
+    write_csv(table.reset_index(), ROOT / "scenarios" / "wuhan" / "contacts.csv", digits=5)
+
+
+def firsts(table: pd.DataFrame, down: str, across: str, text: pd.Series) -> pd.DataFrame:
+    joined = table.assign(text=text).groupby([down, across], sort=False)["text"].agg(" / ".join)
+    return (
+        joined.unstack(sort=False)
+        .add_prefix(f"{across} {'= ' * (across != 'objective')}".removeprefix("objective "))
+        .reset_index()
+        .astype(str)
+    )
+
+
+def wuhan(data: Path) -> None:
+    wuhan_contacts()
+    paper = ocp.load("wuhan", {"contacts": data / "wuhan" / "contacts_wuhan_baseline.csv"})
+    grid = {"ve": [round(0.1 * n, 1) for n in range(1, 10)], "capacity": [0.05, 0.1, 0.15, 0.2, 0.25]}
+    table = ocp.sweep(paper, grid, ["onsets", "severe"]).table
+    shares = table.filter(like="share ").rename(columns=lambda title: title.removeprefix("share "))
+    keep(
+        table[["ve", "capacity", "objective", "status", "first", "onsets", "severe"]].join(shares.round(3)),
+        "wuhan-grid",
+    )
+    fill("docs/wuhan.md", "grid", firsts(table, "ve", "capacity", shares.idxmax(axis=1)))
+
+
+def review(_: Path) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        base = ocp.load(ocp.new(Path(folder) / "base", country="GBR"), {"start": "2021-01-04"})
+        grid = {"r0": [1.1, 1.2, 1.3, 1.5, 2.5]}
+        by_r0 = ocp.sweep(base, grid, ["infections", "deaths"]).table
+        by_days = ocp.sweep(ocp.load(base, {"r0": 1.2}), {"days": [30, 60, 120, 270]}, ["deaths"]).table
+        two = ocp.load(base, {"doses": 2, "ve_infection_2": 0.9, "ve_hospital_1": 0, "days": 180})
+        by_dose = ocp.sweep(two, {"ve_infection_1": [0.2, 0.4, 0.6, 0.8]}, ["deaths"]).table
+    for key, table in (("r0", by_r0), ("days", by_days), ("ve_infection_1", by_dose)):
+        rows.append(table.rename(columns={key: "value"}).assign(key=key))
+        weeks = table.get("first_interval_days")
+        text = table["first"] if weeks is None else table["first"] + weeks.map(", {:.0f} days".format)
+        fill("docs/findings.md", key, firsts(table, key, "objective", text))
+    columns = ["key", "value", "objective", "status", "first", "order", "first_interval_days", "deaths", "infections"]
+    keep(pd.concat(rows)[columns], "review-findings")
+
+
+def decisions(_: Path) -> None:
+    rows = []
+    for name in ("netherlands", "finland", "finland-published", "wuhan"):
+        optimum = ocp.solve(name, "severe" if name == "wuhan" else "deaths")
+        rule = ocp.simplify(optimum).summary["rule"]
+        order = " > ".join(", ".join(phase["groups"]) for phase in rule["phases"])
+        standard = Campaign(optimum.scenario).standard.outcomes[optimum.summary["objective"]]
+        rows.append(
+            [name, optimum.summary["objective"], change(rule["optimum"], standard), order, f"{rule['gain_kept']:.1%}"]
+        )
+    table = pd.DataFrame(rows, columns=["Scenario", "Objective", "Optimum against the standard", "Phases", "Gain kept"])
+    keep(table, "rules")
+    fill("docs/decisions.md", "rules", table)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (netherlands, finland, wuhan, review, decisions)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the folder with netherlands/ and wuhan/")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    if not (arguments.data / "netherlands").is_dir():
+        raise SystemExit(f"{arguments.data} lacks the third-party data. docs/development.md says what it holds.")
+    warnings.simplefilter("ignore", ocp.OcpWarning)
+    for part in arguments.only:
+        parts[part](arguments.data)

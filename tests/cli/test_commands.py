@@ -1,0 +1,73 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+
+def test_help_imports_nothing_heavy():
+    shown = subprocess.run([sys.executable, "-X", "importtime", "-m", "ocp", "--help"], capture_output=True, text=True)
+    assert "solve" in shown.stdout
+    assert not {"casadi", "numpy", "pandas", "matplotlib"} & {
+        line.split("|")[-1].strip() for line in shown.stderr.splitlines()
+    }
+
+
+def test_solve_prints_saves_and_never_overwrites(command, town):
+    text = command("solve", town, "--objective", "deaths")
+    assert all(part in text for part in ("(optimal)", "Give priority to 60+", "pro-rata", "random-1"))
+    summary = command.json("solve", town, "--objective", "deaths", "--set", "decide_every=1")
+    first, second = sorted((command.folder / "results").iterdir())
+    assert json.loads((second / "summary.json").read_text()) == summary
+    assert {"schedule.png", "epidemic.png", "trajectory.csv", "report.html"} <= {path.name for path in first.iterdir()}
+    assert "--force" in command("solve", town, "--out", first, status=2)
+    command("export", second, "--wide", "--to", "doses.xlsx")
+    assert command.json("simulate", second, "--schedule", "doses.xlsx")["outcomes"] == summary["outcomes"]
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["--objective", "death"], 2, "Did you mean 'deaths'?"),
+        (["--set", "tehta=1"], 2, "Did you mean 'parameters.theta'?"),
+        (["--set", "theta"], 2, "needs a key and a value"),
+        (["--cap", "deaths=1"], 3, "lowest value found"),
+    ],
+)
+def test_failures_have_their_exit_status_and_write_nothing(command, town, words, status, message):
+    assert message in command("solve", town, *words, status=status)
+    assert not list(command.folder.iterdir())
+
+
+def test_no_convergence_is_exit_4_with_the_best_schedule_saved(town, tmp_path, monkeypatch):
+    from typer.testing import CliRunner
+
+    from ocp.cli.commands import app
+    from ocp.optimize import finish
+
+    usual = finish._options
+    monkeypatch.setattr(finish, "_options", lambda *arguments: usual(*arguments) | {"max_iter": 1})
+    monkeypatch.setattr("ocp.output.second_core.allow", lambda: None)
+    assert CliRunner().invoke(app, ["solve", str(town), "--out", str(tmp_path / "run")]).exit_code == 4
+    assert json.loads((tmp_path / "run" / "summary.json").read_text())["status"] == "feasible"
+
+
+@pytest.mark.parametrize("phase", ["Screening", "IPOPT"])
+def test_ctrl_c_saves_the_best_so_far_and_leaves_nothing_running(command, phase):
+    process = command.start("solve", "--set", "integrator=rk4", "--out", "run")
+    while phase not in process.stderr.readline():
+        assert process.poll() is None
+    os.killpg(process.pid, signal.SIGINT)
+    _, error = process.communicate(timeout=120)
+    summary = json.loads((command.folder / "run" / "summary.json").read_text())
+    assert (process.returncode, summary["status"], summary["broken_limits"]) == (130, "feasible", []), error
+    assert summary["outcomes"]["deaths"] <= min(outcomes["deaths"] for outcomes in summary["baselines"].values())
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)
+
+
+def test_list_names_the_built_ins_and_a_scenarios_keys(command):
+    assert all(name in command("list") for name in ("netherlands", "finland-published", "oldest-first"))
+    assert "parameters.r_eff = 1.5" in command("list", "finland")

@@ -1,0 +1,136 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import ocp
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+TOWN = """
+model = "seir_v2"
+start = 2021-01-04
+days = 70
+population = {"0-59" = 80000, "60+" = 20000}
+
+[supply]
+doses_per_day = 700
+
+[limits]
+max_interval_days = 42
+
+[parameters]
+contacts = [[10, 1], [4, 3]]
+susceptibility = [0.03, 0.04]
+initial_infectious = 400
+p_admission = [0.01, 0.1]
+p_icu = 0.2
+p_ward_death = 0.1
+p_icu_survival = 0.7
+p_severe = [0.01, 0.1]
+p_severe_death = [0.1, 0.4]
+life_years = [50, 12]
+
+[uncertainty]
+theta = {uniform = [0.8, 1]}
+"""
+
+PROVINCES = """
+model = "finland"
+start = 2021-04-18
+days = 56
+population = {North = {"20-59" = 30000, "60+" = 10000}, South = {"20-59" = 50000, "60+" = 10000}}
+
+[supply]
+doses_per_day = 1000
+
+[strategies]
+standard = "pop"
+
+[parameters]
+contacts = [[8, 1], [4, 2]]
+trips = [[20000, 300], [100, 30000]]
+p_severe = [0.03, 0.3]
+p_critical = 0.03
+death_at_home = [0, 0.1]
+death_in_ward = [0.01, 0.2]
+death_in_critical = 0.4
+infected = {North = [400, 100], South = [10, 2]}
+"""
+
+PLAIN = """
+model = "general"
+start = 2022-01-03
+days = 400
+integrator = "rk4"
+population = {"0+" = 1000000}
+
+[parameters]
+r0 = 2
+contacts = [[10]]
+p_symptoms = 0.6
+p_hospital = 0.1
+p_death = 0.2
+initial_infected = 1e-6
+"""
+
+
+def _scenario_file(text):
+    @pytest.fixture(scope="session")
+    def path(tmp_path_factory):
+        file = tmp_path_factory.mktemp("scenario") / "scenario.toml"
+        file.write_text(text)
+        return file
+
+    return path
+
+
+town, provinces, plain = _scenario_file(TOWN), _scenario_file(PROVINCES), _scenario_file(PLAIN)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("needs the third-party data in ../shared/data, which the project does not ship")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def town_optimum(town):
+    return ocp.solve(town, "deaths")
+
+
+class Command:
+    """Runs `ocp` as a user would, in an empty folder."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def start(self, *arguments):
+        words = [sys.executable, "-m", "ocp", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(
+            words, cwd=self.folder, start_new_session=True, env=os.environ | {"OCP_THREADS": "2"}, **pipes
+        )
+
+    def __call__(self, *arguments, status=0):
+        process = self.start(*arguments)
+        out, error = process.communicate(timeout=300)
+        assert process.returncode == status, error
+        assert "Traceback" not in error
+        return error if status else out
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json"))
+
+
+@pytest.fixture
+def command(tmp_path):
+    return Command(tmp_path)
