@@ -8,7 +8,7 @@ solve: .venv/.runs
 	$(BIN)/ocp solve --objective deaths
 
 test: .venv/.develops
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.develops
 	$(BIN)/ruff check .

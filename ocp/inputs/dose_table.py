@@ -55,7 +55,7 @@ def _looked_up(table: Table, cells: list[Cell], column: int | None, find: Callab
 
 
 def _dose_number(cell: Cell) -> int:
-    if (number := _DOSE_NUMBERS.get(re.sub(r"[.,]0+$", "", fold(cell)))) is None:
+    if (number := _DOSE_NUMBERS.get(re.sub(r"([.,]0+)?(e\+?0+)?$", "", fold(cell)))) is None:
         raise InputError(f"'{text_of(cell)}' is not a dose number. Use 1 or 2.")
     return number
 
@@ -107,6 +107,8 @@ def _from_shares(table: Table, column: Column, days: np.ndarray, regions: np.nda
 
 def table_doses(table: Table, groups: DoseGroups, per: str | None = None) -> DoseRecords:
     strata = groups.strata
+    if table.find(AGE) is None:
+        table = table.without_remarks(table.column(*DATE), table.find(REGION))
     when, age, region = table.column(*DATE), table.find(AGE), table.find(REGION)
     table = table.without_totals(when)
     if region is None and strata.has_regions:
@@ -139,4 +141,7 @@ def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path()) -> DoseRecor
         raise InputError(f"{raw!r} must be a schedule file.")
     options = raw if isinstance(raw, Mapping) else {}
     check_options(options, "per")
-    return table_doses(open_table(raw, folder), groups, options.get("per"))
+    table = open_table(raw, folder)
+    if not table.rows:
+        raise table.error("has a header but no rows. Add the doses, or one row with 0.")
+    return table_doses(table, groups, options.get("per"))

@@ -6,6 +6,7 @@ import io
 import itertools
 import json
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -43,19 +44,23 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")
     except (UnicodeError, LookupError):
         if encoding:
             raise InputError(f"{path}: is not {encoding} text. Save it as UTF-8 CSV or as xlsx.") from None
+    # Western text has few accents in a row. More point to another script, or to damaged UTF-8.
+    if odd := re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise InputError(f'{path}, line {line}: is not UTF-8. Save it so, or name its code page: encoding = "cp1251".')
     warnings.warn(
         f"{path} is not UTF-8 and was read as Windows-1252. If labels look wrong, save it as UTF-8.",
         OcpWarning,
         stacklevel=2,
     )
-    return data.decode("cp1252", errors="replace")
+    return data.decode("cp1252")
 
 
 def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None) -> tuple[list[Row], str]:
@@ -73,7 +78,11 @@ def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None)
 
 def clean_cell(value: Any) -> Cell:
     if isinstance(value, str):
-        text = value.strip() if value.isascii() else " ".join(_INVISIBLE.sub("", value).split())
+        text = (
+            value.strip()
+            if value.isascii()
+            else " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", value)).split())
+        )
         if text.startswith("'"):  # a spreadsheet's mark for "this is text"
             text = text[1:]
         elif text.startswith('="') and text.endswith('"'):

@@ -14,7 +14,7 @@ from ocp.inputs.files import Cell
 from ocp.inputs.notation import looks_numeric
 from ocp.inputs.population import is_file, is_number
 from ocp.inputs.strata import Label, Strata, label_of
-from ocp.inputs.table import Table, check_options, fold, open_table, text_of
+from ocp.inputs.table import AGE, REGION, Table, check_options, fold, open_table, text_of
 
 _FROM = ("age_participant", "participant", "part_age", "age_of_participant", "age_from", "from", "origin")
 _TO = ("age_contact", "contact", "cnt_age", "age_of_contact", "age_to", "to", "destination")
@@ -54,6 +54,7 @@ class _Grid:
 
 
 def _long(table: Table, origin: int, target: int, options: Mapping[str, Any], counts: bool) -> _Grid:
+    table = table.without_totals(origin, target)
     column = table.value_columns(options, _VALUE, (origin, target))[0]
     pairs = list(zip(table.cells(origin), table.cells(target)))
     table.reject_repeats(pairs, "pair", 'Keep one, or choose rows with where = {setting = "all"}.')
@@ -77,7 +78,7 @@ def _long(table: Table, origin: int, target: int, options: Mapping[str, Any], co
 
 
 def _square(table: Table, given: list[Cell] | None, counts: bool) -> _Grid:
-    table = table.without_totals(0)
+    table = table.without_remarks(table.find((*AGE, *REGION)) or 0).without_totals(0)
     if fold(table.titles[-1]) in ("total", "sum"):
         table = replace(table, header=(table.header[0], table.header[1][:-1]))
     count, titles = len(table.rows), table.header[1]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
@@ -21,7 +22,7 @@ MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", ".", ".."}
 
 
 def _digits(text: str) -> str:
-    return _SPACING.sub("", text.replace("−", "-")).removesuffix("%").strip()
+    return _SPACING.sub("", unicodedata.normalize("NFKC", text).replace("−", "-")).removesuffix("%").strip()
 
 
 def looks_numeric(cell: Cell) -> bool:

@@ -1,6 +1,7 @@
 """The one table reader: finds the header, and reads columns as labels, numbers or dates."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -25,7 +26,7 @@ _TOTALS = {"total", "totals", "sum", "grand_total", "all_ages", "both", "both_se
 
 def fold(label: object) -> str:
     """A label without its letter case and spacing, for matching."""
-    return re.sub(r"[\s_]+", "_", text_of(label).strip().casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", text_of(label)).strip().casefold())
 
 
 def text_of(cell: object) -> str:
@@ -77,6 +78,19 @@ class Table:
 
     def keep(self, wanted: Iterable[bool]) -> "Table":
         return replace(self, rows=[row for row, keep in zip(self.rows, wanted) if keep], decimal=self._mark)
+
+    def without_remarks(self, *labels: int | None) -> "Table":
+        """With the columns of labels first, and without other columns that hold no number."""
+        first = [column for column in labels if column is not None]
+        kept = first + [c for c in range(self.width) if c not in first and not self._is_prose(c)]
+        header, *rows = (
+            (line, [cells[c] if c < len(cells) else None for c in kept]) for line, cells in (self.header, *self.rows)
+        )
+        return replace(self, header=header, rows=rows)
+
+    def _is_prose(self, column: int) -> bool:
+        cells = self.cells(column)
+        return any(cells) and not any(notation.looks_numeric(cell) for cell in cells)
 
     def without_totals(self, *columns: int | None) -> "Table":
         table = self

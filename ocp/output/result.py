@@ -114,7 +114,8 @@ class Result(Output):
         run = self._run
         if run.solution:
             fewest = "fewest" if list(run.goal.weights) == [run.outcome] and "peak-" not in run.outcome else "lowest"
-            return f"The schedule with the {fewest} {telling.objective_words(run).removeprefix('units of ')} ({self.status})"
+            words = telling.objective_words(run).removeprefix("units of ")
+            return f"The schedule with the {fewest} {words} ({self.status})"
         return "A rule that can be announced" if run.policy else f"Simulation of {self.name}"
 
     def _facts(self) -> dict[str, Any]:

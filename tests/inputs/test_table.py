@@ -40,6 +40,13 @@ def test_a_legacy_code_page_is_announced(tmp_path):
         assert read(tmp_path, "region,n\nÅland,1\n".encode("cp1252")).cells(0) == ["Åland"]
 
 
+def test_another_script_needs_its_code_page(tmp_path):
+    content = "region,n\nМосква,1\n".encode("cp1251")
+    with pytest.raises(InputError, match="line 2: is not UTF-8"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, encoding="cp1251").cells(0) == ["Москва"]
+
+
 def test_sheets_are_chosen_by_name(tmp_path):
     book = openpyxl.Workbook()
     for title, value in (("Old", 1), ("New", 2)):

@@ -7,11 +7,24 @@ import ocp
 from ocp.modeling.system import System
 
 EVERYTHING_ON = {
-    "doses": 2, "vaccine_action": "all-or-nothing", "ve_infection_1": 0.5, "ve_infection_2": 0.8, "dosed": "seronegative",
-    "test_sensitivity": 0.9, "test_specificity": 0.95, "protection_delay_days": 10, "vaccine_waning_days": 90,
-    "natural_waning_days": 90, "latent_stages": 2, "infectious_stages": 2, "variant_advantage": 0.5,
-    "halving_hospital_load": 50, "prior_immunity": 0.1, "initial_infected": 0.01, "days": 60,
-}  # fmt: skip
+    "doses": 2,
+    "vaccine_action": "all-or-nothing",
+    "ve_infection_1": 0.5,
+    "ve_infection_2": 0.8,
+    "dosed": "seronegative",
+    "test_sensitivity": 0.9,
+    "test_specificity": 0.95,
+    "protection_delay_days": 10,
+    "vaccine_waning_days": 90,
+    "natural_waning_days": 90,
+    "latent_stages": 2,
+    "infectious_stages": 2,
+    "variant_advantage": 0.5,
+    "halving_hospital_load": 50,
+    "prior_immunity": 0.1,
+    "initial_infected": 0.01,
+    "days": 60,
+}
 
 
 @pytest.fixture(scope="module", params=["town", "town-rk4", "provinces", "provinces-rk4", "wuhan", "plain"])

@@ -38,9 +38,14 @@ def test_a_two_group_optimum_agrees_with_brute_force(town):
 def test_an_optimum_keeps_every_limit(town, supply, unused, capacity, shortest, slack, hesitancy, every):
     arrivals = np.repeat([supply, 500], [17, 53])
     changes = {
-        "doses_per_day": {"2021-01-04": supply, "2021-01-21": 500}, "unused": unused, "daily_capacity": capacity,
-        "min_interval_days": shortest, "max_interval_days": shortest + slack, "hesitancy": [0, hesitancy], "decide_every": every,
-    }  # fmt: skip
+        "doses_per_day": {"2021-01-04": supply, "2021-01-21": 500},
+        "unused": unused,
+        "daily_capacity": capacity,
+        "min_interval_days": shortest,
+        "max_interval_days": shortest + slack,
+        "hesitancy": [0, hesitancy],
+        "decide_every": every,
+    }
     result = ocp.solve(ocp.load(town, changes), "deaths", starts=2)
     doses = result.schedule["doses"].to_numpy().reshape(70, 2, 2)
     first, second, total = (doses[:, :, 0].cumsum(axis=0), doses[:, :, 1].cumsum(axis=0), doses.sum(axis=(1, 2)))

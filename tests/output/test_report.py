@@ -17,7 +17,8 @@ FLAGS = (
 # A frame sets the width, as a headless window cannot be as narrow as a phone.
 PROBE = """<body><iframe style="border:0;width:WIDTHpx;height:900px" srcdoc="PAGE" onload="
 const page = this.contentDocument, images = [...page.images];
-document.body.textContent = JSON.stringify({overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+document.body.textContent = JSON.stringify({
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   images: images.length, broken: images.filter(image => !image.naturalWidth || !image.alt).length})"></iframe>"""
 
 
