@@ -9,6 +9,7 @@ from ocp.optimize.space import DoseSpace
 from ocp.rollout.campaign import Campaign, Rollout
 
 _DUST = 0.04  # of an even share of a period's doses
+_IDLE = 2e-3  # of a period's supply
 
 
 def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: str) -> Rollout:
@@ -27,6 +28,7 @@ def tidy_and_plain(campaign: Campaign, problem: Problem, finished: Finished, nam
     periods, plain = space.index // space.width, point.decisions
     totals = np.bincount(periods, plain)
     tidy = np.where(plain > _DUST * totals[periods] / max(space.width, 20), plain, 0)
+    tidy *= totals[periods] > _IDLE
     tidy *= (totals / np.bincount(periods, tidy).clip(1e-300))[periods]
     steep = np.abs(problem.gradient(point, finished.slopes))
     reluctance = 1 + steep / max(steep.max(), 1e-300)

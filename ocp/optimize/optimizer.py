@@ -17,7 +17,7 @@ from ocp.optimize.linear import project, require_feasible
 from ocp.optimize.options import Method, Options
 from ocp.optimize.problem import NARROW, Problem, in_parallel
 from ocp.optimize.response import Response
-from ocp.optimize.screen import Screened, screen
+from ocp.optimize.screen import Screened, screen, unscreened
 from ocp.optimize.solution import Solution, Start
 from ocp.optimize.space import DoseSpace
 from ocp.optimize.starts import random_decisions
@@ -74,11 +74,12 @@ class Optimizer:
     def decisions(self, rollout: Rollout) -> np.ndarray:
         return project(self.space, self.space.nearest(rollout.doses))
 
-    def sketch(self, goal: Goal, start: Rollout) -> Rollout:
-        """A quick answer by screening alone."""
-        problem = self.problem(goal, self.value(goal, start))
-        screened = screen(problem, self.decisions(start), self.watch, _SCREENING, 30)
-        return export(self.campaign, self.space, screened.point.decisions, "outline")
+    def sketch(self, goal: Goal, start: Rollout, from_day: int = 0) -> Rollout:
+        """A quick answer by screening alone. Periods that begin before `from_day` stay as they are."""
+        space, problem = self.space, self.problem(goal, self.value(goal, start))
+        movable = np.searchsorted(space.period, space.index // space.width) >= from_day
+        screened = screen(problem, unscreened(problem, self.decisions(start), movable), self.watch, _SCREENING, 30)
+        return export(self.campaign, space, screened.point.decisions, start.name)
 
     def solve(self, goal: Goal, warm: Sequence[Rollout] = (), starts: int | None = None) -> Solution:
         """`warm` schedules are screened besides the `starts` baselines and random schedules."""
@@ -142,7 +143,7 @@ class _Solve:
                 decisions = optimizer.decisions(given[index])
             else:
                 decisions = random_decisions(problem, reference, [optimizer.options.seed, index - len(given)])
-            screened = screen(problem, decisions, watch, _SCREENING, 60)
+            screened = screen(problem, unscreened(problem, decisions), watch, _SCREENING, 60)
             candidate, status = (self._exported(screened, names[index]), "stopped" if watch.reason else "screened")
             start = Start(names[index], candidate.value, status, screened.iterations, time.perf_counter() - began)
             done[index] = (candidate, screened, start)
@@ -197,6 +198,23 @@ class _Solve:
         self._steps.append(result)
         return finished, result
 
+    def _past_the_peak(self, best: _Candidate) -> _Candidate:
+        """Doses after a peak do not change it, so the solver may waste them. They go to the first total."""
+        goal, totals, trajectory = self._goal, self._campaign.system.declaration.totals, best.rollout.trajectory
+        if self._optimizer.draws or self._watch.reason or any(name in totals for name in goal.weights):
+            return best
+        peaks = {name: trajectory.outcomes[name] for name in goal.weights}
+        last = max(np.flatnonzero(trajectory.series(n).sum(axis=1) >= 0.999 * peak)[-1] for n, peak in peaks.items())
+        then = Goal({next(iter(totals)): 1.0}, goal.caps | {name: 1.002 * peak for name, peak in peaks.items()})
+        later = self._optimizer.sketch(then, best.rollout, last)
+        doses = np.concatenate([best.rollout.doses[:last], later.doses[last:]])
+        for rollout in (self._campaign.score(later.name, doses), later):
+            if (other := self._judged(rollout)).usable and other.value <= min(
+                [best.value * (1 + _SAME / 10), *(rival.value for rival in self._rivals if rival.usable)]
+            ):
+                return other
+        return best
+
     def _without_choice(self) -> Solution:
         best = next((candidate for candidate in self._baselines if candidate.usable), None)
         if best is None:
@@ -246,6 +264,7 @@ class _Solve:
         found = sensitivity(problem, finished, point)
         for way, now, before in zip(("forward", "adjoint"), problem.response.passes, passes):
             self._cost[f"{way} passes"] = now - before
+        best = self._past_the_peak(best)
         return Solution(
             replace(best.rollout, name=self._name),
             goal,

@@ -24,7 +24,6 @@ class Screened:
     pool_prices: np.ndarray
     radius: np.ndarray
     iterations: int
-    converged: bool
 
 
 def linear_step(
@@ -49,11 +48,13 @@ def linear_step(
     return stepper.best(cost, cuts, cuts @ point.decisions - excess, penalty, around), cost, pools
 
 
-def screen(problem: Problem, start: np.ndarray | Screened, watch: Watch, tolerance: float, iterations: int) -> Screened:
+def unscreened(problem: Problem, decisions: np.ndarray, movable: np.ndarray | bool = True) -> Screened:
+    prices = np.zeros(len(problem.goal.caps)), np.zeros(len(problem.pools))
+    return Screened(problem.at(decisions), *prices, movable * problem.space.people().clip(1e-4, 1) / 2, 0)
+
+
+def screen(problem: Problem, start: Screened, watch: Watch, tolerance: float, iterations: int) -> Screened:
     """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
-    if not isinstance(start, Screened):
-        prices = np.zeros(len(problem.goal.caps)), np.zeros(len(problem.pools))
-        start = Screened(problem.at(start), *prices, problem.space.people().clip(1e-4, 1) / 2, 0, False)
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
     stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), list[float]()
     cap_weights, converged = cap_prices, False
@@ -79,7 +80,7 @@ def screen(problem: Problem, start: np.ndarray | Screened, watch: Watch, toleran
         moved = np.abs(move) > 0.99 * radius
         turned = move * heading < 0
         radius = radius * np.where(turned, 0.5, np.where(moved, 1.3 if length == 1 else 0.6, 1.0))
-        radius = (radius if gain > 0 else radius / 3).clip(1e-5, 1)
+        radius = (radius if gain > 0 else radius / 3).clip(1e-5, 1) * (start.radius > 0)
         heading = np.where(np.abs(move) > 1e-9, move, heading)
         point = trial if gain > 0 else point
         gains.append(max(gain, 0))
@@ -87,4 +88,4 @@ def screen(problem: Problem, start: np.ndarray | Screened, watch: Watch, toleran
         converged = (len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance and gain > 0) or (
             abs(promised) < tolerance / 20 and gain < tolerance / 20
         )
-    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains), converged)
+    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains))

@@ -216,15 +216,11 @@ class Limits:
         found = {}
         for limit in (*self.all, *self.fairness(trajectory)):
             used = limit.usage(doses)
-            # A limit that is met with no doses on either side holds nothing back.
-            moved = np.abs(limit.terms[-1][1] @ doses.reshape(len(doses), -1).T).T.cumsum(axis=0)
-            lag = min(limit.terms[-1][0], len(doses))
-            active = np.vstack([np.zeros((lag, moved.shape[1])), moved[: len(doses) - lag]]) > 1
-            if lag:
-                active &= np.diff(used, axis=0, prepend=0) ** 2 < 9
-                active &= (limit.terms[0][1] @ doses.reshape(len(doses), -1).T).T ** 2 > 4
-            margin = limit.allowance + 1 + 0.004 * np.abs(used) * (limit.name == "fairness floor")
-            tight = (active & (limit.bound - used <= margin))[self.first_day :].any(axis=0)
-            if tight.any():
-                found[limit.name] = [label for label, is_tight in zip(limit.labels, tight) if is_tight]
-        return found
+            # A limit that is met while none of its doses are given holds nothing back.
+            acting = np.abs(replace(limit, terms=limit.terms[:1], running=False).usage(doses)) > 2
+            margin = limit.allowance + 1 + (1 - SERVED) * np.abs(used) * (limit.name == "fairness floor")
+            tight = (acting & (limit.bound - used <= margin))[self.first_day :].any(axis=0)
+            found[limit.name] = [label for label, is_tight in zip(limit.labels, tight) if is_tight]
+        exhausted = trajectory.available[-1, 0] < (1 - SERVED) * doses[:, 0].sum(axis=0)
+        found["nobody left for a first dose"] = [n for n, out in zip(self.scenario.dose_groups.names, exhausted) if out]
+        return {name: labels for name, labels in found.items() if labels}

@@ -24,15 +24,16 @@ def national(limits: Limits, values: np.ndarray) -> np.ndarray:
 
 
 def turns(limits: Limits, doses: np.ndarray) -> list[Turn]:
-    """Groups in the order of service: by how soon and how fully the planned doses reach their waiting people."""
+    """Groups by the day on which their turn begins, and then by how soon and how fully they are served."""
     groups, first = limits.scenario.dose_groups, limits.first_day
     running = national(limits, doses).cumsum(axis=0)
     planned = running[first:, 0] - (running[first - 1, 0] if first else 0)
     waiting = national(limits, limits.willing) - (running[first - 1, 0] if first else 0)
     people, before = national(limits, groups.population), national(limits, limits.before)
     served = planned[-1] > _NOTICEABLE * np.maximum(waiting, 0.01 * people)
+    begins = (planned < np.minimum(0.1 * waiting, 0.05 * planned[-1].sum())).sum(axis=0)
     found = []
-    for g in np.argsort(-(served * planned.sum(axis=0) / waiting.clip(1)), kind="stable"):
+    for g in np.lexsort((-planned.sum(axis=0) / waiting.clip(1), begins, ~served)):
         marks = first + np.searchsorted(planned[:, g], planned[-1, g] * np.array([0.1, 0.5, 0.9]))
         interval = None
         if running.shape[1] == 2 and (paired := running[-1, 1, g] - (before[0, g] - before[1, g])) > 0.01 * people[g]:

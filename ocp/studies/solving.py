@@ -29,7 +29,7 @@ def _warn(optimizer: Optimizer, solution: Solution) -> None:
     outcomes, unvaccinated = solution.rollout.outcomes, optimizer.campaign.baselines["none"].outcomes
     (name, *others), dosed = solution.goal.weights, solution.rollout.doses.any()
     if name.startswith("peak-") and dosed and not others and outcomes[name] > (1 - 1e-4) * unvaccinated[name]:
-        messages.append(f"Doses cannot lower {name} here, so any schedule is as good. Add a total to the objective.")
+        messages.append(f"Doses cannot lower {name} here, so any schedule is as good for it. Choose another objective.")
     for message in messages:
         warnings.warn(message, OcpWarning, stacklevel=2)
 

@@ -107,6 +107,14 @@ def test_a_peak_is_minimised_in_its_exact_form(town, town_optimum):
     assert result.outcomes["peak-hospital"] == pytest.approx(peak)
     assert peak <= min(town_optimum.outcomes["peak-hospital"], result.baselines["peak-hospital"].min())
     assert result.summary["optimality_gap"] < 1e-4
+    assert result.summary["doses"] > 0.99 * 70 * 700, "the supply after the peak is used too"
+
+
+def test_a_peak_that_no_dose_can_lower_still_gets_a_useful_schedule(town):
+    scenario = ocp.load(town, {"initial.I": [300, 100], "initial.Ward": [0, 5000]})
+    with pytest.warns(ocp.OcpWarning, match="cannot lower peak-hospital"):
+        result = ocp.solve(scenario, "peak-hospital")
+    assert result.outcomes["deaths"] < 1.01 * ocp.solve(scenario, "deaths").outcomes["deaths"]
 
 
 def test_the_time_limit_gives_the_best_so_far(town):

@@ -21,6 +21,12 @@ def _weekly(daily: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges, np.add.reduceat(daily, edges[:-1]) / np.diff(edges)[:, None]
 
 
+def _shares(values: np.ndarray) -> np.ndarray:
+    """Of each row's total. A week with a handful of doses is left blank."""
+    totals = values.sum(axis=1, keepdims=True)
+    return values / totals.clip(1e-9) * (totals > 0.005 * totals.max())
+
+
 def _stack(
     axis: Axes, campaign: Campaign, daily: np.ndarray, colours: Sequence[Any], shares: bool = False
 ) -> list[Any]:
@@ -31,7 +37,7 @@ def _stack(
         edges = np.union1d(scenario["supply.stages"], np.flatnonzero(daily.any(axis=1)))
         values = daily[edges]
     if shares:
-        values = 100 * values / values.sum(axis=1, keepdims=True).clip(1e-9)
+        values = 100 * _shares(values)
     tops = values.cumsum(axis=1)
     for top, height, colour in zip(tops.T, values.T, colours):
         if scenario.pulsed:
@@ -172,7 +178,7 @@ def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
         style.heading(axes[0], "Doses by region (dotted: shares of the population)", "% of doses")
     else:
         edges, weekly = _weekly(doses.sum(axis=2))
-        relative = (weekly / weekly.sum(axis=1, keepdims=True).clip(1e-9) / people.clip(1e-12)).T
+        relative = (_shares(weekly) / people.clip(1e-12)).T
         order = np.argsort(people)
         mesh = axes[0].pcolormesh(edges, np.arange(len(regions) + 1), relative[order], cmap="Blues", vmin=0, vmax=4)
         figure.colorbar(mesh, axes[0].inset_axes((1.02, 0, 0.025, 1)), extend="max", label="times its population share")
@@ -196,11 +202,11 @@ def bands(
     total = outcome in campaign.system.declaration.totals
     prevented = "none" in names and bool(values["none"].min() > 0)
     shown = [name for name in names if not prevented or name != "none"]
-    handles = []
+    handles, banded = [], dict.fromkeys([names[0], campaign.standard.name])
     for name, line in zip(names, style.strategy_lines(names)):
         low, middle, high = curves[name]
         handles.append(axes[0].plot(middle, **line)[0])
-        if name in (names[0], campaign.standard.name):
+        if name in banded:
             axes[0].fill_between(range(len(low)), low, high, color=line["color"], alpha=0.18, linewidth=0)
         if name in shown:
             low, middle, high = np.percentile(
@@ -212,7 +218,7 @@ def bands(
     axes[0].legend(handles, map(style.plain, names), frameon=False, fontsize=8)
     style.heading(
         axes[0],
-        f"{label.removeprefix('Peak ').capitalize()}: medians, and 95% bands for two",
+        f"{label.removeprefix('Peak ').capitalize()}: medians; 95% band for {' and '.join(banded)}",
         "people" + " a day" * total,
     )
     style.date_axis(axes[0], campaign.scenario)
