@@ -1,6 +1,7 @@
 """Measures speed and memory, and writes docs/performance.md. Each part's ratios come from one run."""
 
 import argparse
+import json
 import tempfile
 import time
 from pathlib import Path
@@ -55,19 +56,18 @@ def _fill_breakdown(name: str, rows: list[list[str]]) -> None:
 
 
 def textbook(_: Path) -> None:
-    before = command("solve", repeats=3)
-    theirs = python(ROOT / "benchmarks" / "textbook.py")
-    ours, found = max(before, command("solve", repeats=3), key=lambda run: run.seconds), theirs.summary
+    theirs, ours = python(ROOT / "benchmarks" / "textbook.py"), command("solve", repeats=5)
+    found = json.loads(theirs.output.splitlines()[-1])
     deaths = ours.summary["outcomes"]["deaths"]
     rows = [
         [
             f"Textbook ({found['iterations']} iterations, {found['status']})",
-            f"{theirs.seconds:,.0f}",
+            f"{found['seconds']:,.0f}",
             f"{theirs.gigabytes:.2f}",
             f"{found['deaths']:,.1f}",
         ],
         ["`ocp solve`, all starts and files", f"{ours.seconds:.1f}", f"{ours.gigabytes:.2f}", f"{deaths:,.1f}"],
-        ["Ratio", f"{theirs.seconds / ours.seconds:.0f} times faster", "", f"{deaths / found['deaths'] - 1:+.3%}"],
+        ["Ratio", f"{found['seconds'] / ours.seconds:.0f} times faster", "", f"{deaths / found['deaths'] - 1:+.3%}"],
     ]
     fill(PAGE, "textbook", pd.DataFrame(rows, columns=["", "Seconds", "GB", "Deaths"]))
 

@@ -29,14 +29,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_TRIM = "Keep only the rows and columns you need."
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        sizes.require_at_most(
-            path.stat().st_size, sizes.MAX_FILE_BYTES, f"{path}: bytes", "Keep only the rows you need."
-        )
+        sizes.require_at_most(path.stat().st_size, sizes.MAX_FILE_BYTES, f"{path}: bytes", _TRIM)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -96,12 +95,12 @@ def clean_cell(value: Any) -> Cell:
 
 
 def _collect(lines: Iterable[tuple[int, Iterable[Any]]], path: Path) -> list[Row]:
-    rows, count, remedy = [], 0, "Keep only the rows and columns you need."
+    rows, count = [], 0
     for number, values in lines:
         raw = list(values)
         count += len(raw)
-        sizes.require_at_most(len(raw), sizes.MAX_TABLE_COLUMNS, f"{path}: columns", remedy)
-        sizes.require_at_most(count, sizes.MAX_TABLE_CELLS, f"{path}: cells", remedy)
+        sizes.require_at_most(len(raw), sizes.MAX_TABLE_COLUMNS, f"{path}: columns", _TRIM)
+        sizes.require_at_most(count, sizes.MAX_TABLE_CELLS, f"{path}: cells", _TRIM)
         cells = [clean_cell(value) for value in raw]
         while cells and cells[-1] is None:
             cells.pop()
@@ -111,10 +110,9 @@ def _collect(lines: Iterable[tuple[int, Iterable[Any]]], path: Path) -> list[Row
 
 
 def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
-    remedy = "Keep only the rows and columns you need."
     breaks = max(text.count("\n"), text.count("\r"))
-    sizes.require_at_most(breaks, sizes.MAX_TABLE_ROWS, f"{path}: rows", remedy)
-    sizes.require_at_most(max(map(text.count, ",;\t|")), sizes.MAX_TABLE_CELLS, f"{path}: cells", remedy)
+    sizes.require_at_most(breaks, sizes.MAX_TABLE_ROWS, f"{path}: rows", _TRIM)
+    sizes.require_at_most(max(map(text.count, ",;\t|")), sizes.MAX_TABLE_CELLS, f"{path}: cells", _TRIM)
     text = re.sub(r"\r+\n?", "\n", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, flags=re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
@@ -143,6 +141,8 @@ def _separator(sample: str) -> str:
 
 
 def _json_rows(text: str, path: Path) -> Iterable[tuple[int, Iterable[Any]]]:
+    sizes.require_at_most(text.count("{"), sizes.MAX_TABLE_ROWS, f"{path}: records", _TRIM)
+    sizes.require_at_most(text.count(","), sizes.MAX_TABLE_CELLS, f"{path}: cells", _TRIM)
     try:
         records = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
