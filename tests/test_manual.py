@@ -16,13 +16,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+    return re.findall(r"^```(sh|python|toml|csv)\n(.*?)^```", page.read_text(), flags=re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(page, command):
     for language, text in blocks(page):
-        if file := re.match(r"# (\S+\.(?:py|toml))\n", text):
+        if file := re.match(r"# (\S+\.(?:py|toml|csv))\n", text):
             assert len(text.splitlines()) < 60
             (command.folder / file[1]).write_text(text)
         elif language == "toml":

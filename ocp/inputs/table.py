@@ -20,7 +20,7 @@ REGION = ("region", "province", "district", "area")
 WEEK = ("week_start", "week", "iso_week", "year_week", "yearweekiso", "week_starting", "week_beginning")
 DATE = ("date", "day", *WEEK)
 SEX = ("sex", "gender")
-READING_OPTIONS = ("file", "sheet", "encoding", "decimal", "day_first", "where")
+READING_OPTIONS = ("file", "sheet", "encoding", "decimal", "day_first", "rename", "where")
 _TOTALS = {"total", "totals", "sum", "grand_total", "all_ages", "both", "both_sexes"}
 
 
@@ -96,7 +96,9 @@ class Table:
         table = self
         for column in columns:
             if column is not None:
-                totals = {cell for cell in set(table.cells(column)) if fold(cell) in _TOTALS}
+                labels = {cell: fold(cell) for cell in set(table.cells(column))}
+                beside_others = {"all"} if set(labels.values()) - _TOTALS - {"all"} else set()
+                totals = {cell for cell, label in labels.items() if label in _TOTALS | beside_others}
                 table = table.keep(cell not in totals for cell in table.cells(column)) if totals else table
         return table
 
@@ -218,8 +220,17 @@ def open_table(source: str | Path | Mapping[str, Any], folder: Path = Path()) ->
         if len(cells) > table.width:
             problem = f"has {len(cells)} cells under a header of {table.width}."
             raise table.error(f"{problem} Quote values that contain the separator.", row)
-    if not isinstance(options.get("where", {}), Mapping):
-        raise table.error('where must name columns and values, as in where = {setting = "all"}.')
+    return _chosen(table, options)
+
+
+def _chosen(table: Table, options: Mapping[str, Any]) -> Table:
+    for option, example in (("rename", 'datum = "date"'), ("where", 'setting = "all"')):
+        if not isinstance(options.get(option, {}), Mapping):
+            raise table.error(f"{option} must be a table by column, as in {option} = {{{example}}}.")
+    titles = list(table.header[1])
+    for name, meaning in options.get("rename", {}).items():
+        titles[table.column(name)] = str(meaning)
+    table = replace(table, header=(table.header[0], titles))
     for name, value in options.get("where", {}).items():
         cells = table.cells(table.column(name))
         if not any(fold(cell) == fold(value) for cell in cells):

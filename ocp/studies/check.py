@@ -60,6 +60,9 @@ def doubts(campaign: Campaign) -> list[str]:
             f"The horizon ends before the epidemic peaks under {campaign.standard.name}, which favours schedules "
             f"that only delay it. Raise days above {scenario.days}."
         )
-    if not campaign.limits.arrivals.any():
+    arriving = np.flatnonzero(campaign.limits.arrivals)
+    if not len(arriving):
         found.append("No doses arrive within the horizon. Check supply.doses_per_day and its dates.")
+    elif not scenario.pulsed and not campaign.limits.stock and arriving[-1] < scenario.days - 7:
+        found.append(f'No doses arrive after {scenario.date_of(arriving[-1])}. To go on, give the file after = "last".')
     return found

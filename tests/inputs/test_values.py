@@ -28,6 +28,12 @@ def test_population_is_merged_to_the_groups(load, content):
     assert scenario.strata.population.tolist() == [[80, 20]]
 
 
+def test_columns_are_chosen_by_name_and_rows_for_all_are_left_out(load):
+    content = "jaar,leeftijd,aantal\n2021,0-59,800\n2021,60+,200\n2021,All,1000\n"
+    scenario = load("population", content, rename={"leeftijd": "age"}, column="aantal")
+    assert scenario.strata.population.tolist() == [[800, 200]]
+
+
 def test_rates_of_finer_bands_are_weighted_by_population(load):
     also = {"population": {"0-29": 10, "30-59": 30, "60+": 5}, "age_groups": ["0-59", "60+"]}
     scenario = load("p_icu", "age,p_icu\n0-29,10%\n30-59,0.5\n60+,0.7\n", also=also)

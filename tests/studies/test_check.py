@@ -22,6 +22,7 @@ def test_a_sound_scenario_gets_no_warning(town):
         ({"contacts": [[1, 6], [6, 3]]}, "far from reciprocal"),
         ({"ve_infection_2": 0.009}, "divided by 100"),
         ({"p_admission": [0.1, 0.8]}, "If 0.8% is meant, write 0.008"),
+        ({"doses_per_day.2021-02-01": 0}, "No doses arrive after 2021-01-31"),
         ({"days": 15}, "ends before the epidemic peaks"),
     ],
 )
