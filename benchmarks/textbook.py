@@ -40,12 +40,15 @@ def solve() -> dict[str, float | str]:
     opti.subject_to(states[:, 0] == system.nominal.state[rows].ravel() / people)
     opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
     opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
-    opti.subject_to(ca.vec(doses) >= 0)
-    opti.subject_to(limits.arrivals / unit >= ca.sum1(doses).T)
-    first, second = given[:groups, :], given[groups:, :]
-    opti.subject_to(first[:, -1] <= limits.willing / unit)
     shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
-    opti.subject_to(ca.vec(second - ca.horzcat(ca.DM(groups, shortest), first[:, :-shortest])) <= 0)
+    # Doses that cannot be given are fixed by their bounds. As constraints they would leave IPOPT no interior.
+    eligible, most = np.flatnonzero(limits.willing), np.zeros((2 * groups, days))
+    most[eligible], most[groups + eligible, shortest:] = np.inf, np.inf
+    opti.subject_to(opti.bounded(0, ca.vec(doses), most.ravel("F")))
+    opti.subject_to(ca.sum1(doses).T <= limits.arrivals / unit)
+    first, second = given[eligible.tolist(), :], given[(groups + eligible).tolist(), :]
+    opti.subject_to(first[:, -1] <= limits.willing[eligible] / unit)
+    opti.subject_to(ca.vec(second[:, shortest:] - first[:, :-shortest]) <= 0)
     opti.subject_to(ca.vec(first[:, :-longest] - second[:, longest:]) <= 0)
     opti.set_initial(states, (start.trajectory.states[:, rows].reshape(days + 1, -1) / people).T)
     opti.set_initial(doses, start.doses.reshape(days, -1).T / unit)

@@ -113,7 +113,8 @@ class _Solve:
         # With equal values a schedule that uses the vaccine comes before "none".
         rollouts = sorted(self._campaign.baselines.values(), key=lambda rollout: rollout.name == "none")
         self._baselines = sorted(map(self._judged, rollouts), key=lambda candidate: candidate.rank)
-        self._rivals = [*self._baselines, *map(self._judged, warm)]  # the result may never be worse
+        others = [*self._campaign.other_heuristics, *warm]
+        self._rivals = [*self._baselines, *map(self._judged, others)]  # the result may never be worse
         self._steps: list[_Candidate] = []  # our own, on the way to the result
         self._starts: list[Start] = []
         self._cost: dict[str, float] = defaultdict(float)
@@ -258,7 +259,7 @@ class _Solve:
         optimal = finished.converged and agrees and best.value <= result.value * (1 + _SAME)
         if best.value < result.value * (1 - _SAME):
             notes.append(f"The schedule is that of '{best.rollout.name}', which is better than IPOPT's.")
-            if best in self._baselines:
+            if best in self._rivals and best.rollout not in self._warm:
                 notes.append("A baseline may change every day. --set decide_every=1 lets the solver do so too.")
         point = finished.screened.point if optimal else problem.at(self._optimizer.decisions(best.rollout))
         found = sensitivity(problem, finished, point)

@@ -9,7 +9,7 @@ from ocp.inputs.scenario import Scenario
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.limits import Breach, Limits
 from ocp.rollout.schedule import whole_doses
-from ocp.rollout.strategies import baseline_names, strategy_doses
+from ocp.rollout.strategies import baseline_names, regional_names, strategy_doses
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,11 @@ class Campaign:
     @cached_property
     def baselines(self) -> dict[str, Rollout]:
         return {name: self.strategy(name) for name in baseline_names(self.scenario)}
+
+    @property
+    def other_heuristics(self) -> list[Rollout]:
+        """The regional rules that tables leave out, and that an optimum must beat all the same."""
+        return [self.strategy(name) for name in regional_names(self.limits) if name not in self.baselines]
 
     @property
     def standard(self) -> Rollout:

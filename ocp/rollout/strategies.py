@@ -73,12 +73,21 @@ def _weights(name: str) -> dict[str, float] | None:
     return {key: weight / sum(weights.values()) for key, weight in weights.items() if weight}
 
 
+def _signal(limits: Limits, key: str) -> str:
+    declared = limits.system.declaration
+    known = {*declared.totals, *(f"{name}_level" for name in declared.levels)}
+    return next((name for name in _SIGNALS[key] if name in known), "")
+
+
+def regional_names(limits: Limits) -> tuple[str, ...]:
+    return REGIONAL if limits.scenario.strata.has_regions and all(_signal(limits, key) for key in _SIGNALS) else ()
+
+
 def _regional(limits: Limits, weights: dict[str, float]) -> Rule:
     """Equation (10) of Molla et al. (2022): shares by region, and the oldest first within each."""
-    scenario, declared = limits.scenario, limits.system.declaration
+    scenario = limits.scenario
     regions, order = len(scenario.strata.regions), _oldest_first(scenario)
-    known = {*declared.totals, *(f"{name}_level" for name in declared.levels)}
-    sources = {key: next((name for name in _SIGNALS[key] if name in known), "") for key in weights if key != "pop"}
+    sources = {key: _signal(limits, key) for key in weights if key != "pop"}
     if "" in sources.values():
         raise InputError("This strategy needs a model with the total 'infections' and the level 'hospital'.")
     keep_weight, window = scenario["strategies.empty_regions_keep_weight"], scenario["strategies.signal_days"]

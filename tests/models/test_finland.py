@@ -36,6 +36,13 @@ def test_the_estimated_initial_state_is_table_i():
     assert infected_at_start({"recent_cases": [1179, 346, 225, 81, 75]}) == pytest.approx(table_i, abs=0.01)
 
 
+def test_a_daily_heuristic_that_beats_weekly_decisions_is_the_result():
+    scenario = ocp.load("finland-published", {"r_eff": 0.75})
+    result = ocp.solve(scenario, "deaths", starts=2)
+    assert result.outcomes["deaths"] <= ocp.simulate(scenario, "inc").outcomes["deaths"]
+    assert "decide_every=1" in str(result)
+
+
 @pytest.mark.parametrize(("changes", "saved"), [({}, 331), ({"r_eff": 1.0, "decide_every": 1}, 9.7)])
 def test_the_optimum_saves_what_is_known_to_be_possible(changes, saved):
     result = ocp.solve(ocp.load("finland-published", changes), "deaths")
