@@ -45,7 +45,7 @@ def solve() -> dict[str, float | str]:
     eligible, most = np.flatnonzero(limits.willing), np.zeros((2 * groups, days))
     most[eligible], most[groups + eligible, shortest:] = np.inf, np.inf
     opti.subject_to(opti.bounded(0, ca.vec(doses), most.ravel("F")))
-    opti.subject_to(ca.sum1(doses).T <= limits.arrivals / unit)
+    opti.subject_to(ca.vec(ca.sum1(doses)) <= limits.arrivals / unit)
     first, second = given[eligible.tolist(), :], given[(groups + eligible).tolist(), :]
     opti.subject_to(first[:, -1] <= limits.willing[eligible] / unit)
     opti.subject_to(ca.vec(second[:, shortest:] - first[:, :-shortest]) <= 0)

@@ -169,7 +169,7 @@ def review(_: Path) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         base = ocp.load(ocp.new(Path(folder) / "base", country="GBR"), {"start": "2021-01-04"})
-        grid = {"r0": [1.1, 1.2, 1.3, 1.5, 2.5]}
+        grid = {"r0": [1.1, 1.5, 2, 2.5, 3]}
         by_r0 = ocp.sweep(base, grid, ["infections", "deaths"]).table
         by_days = ocp.sweep(ocp.load(base, {"r0": 1.2}), {"days": [30, 60, 120, 270]}, ["deaths"]).table
         two = ocp.load(base, {"doses": 2, "ve_infection_2": 0.9, "ve_hospital_1": 0, "days": 180})

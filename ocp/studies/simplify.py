@@ -192,7 +192,7 @@ def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollou
             "A region that has served a phase's groups moves on to the next; what it cannot use goes to the others."
         )
     if never := labels[(np.array(policy.phase_of) == search.phases) & (search.waiting > 0)].tolist():
-        sentences.append(f"No doses go to {', '.join(never)}.")
+        sentences.append(f"The rule does not reach {', '.join(never)}. Allow another phase to include them.")
     interval = policy.interval_days if campaign.system.dose_shape[0] == 2 else None
     sentences += [f"Everyone gets the second dose after {interval} days, ahead of first doses."] * bool(interval)
     standard, best, ours = (search.goal.value(r.outcomes) for r in (campaign.standard, optimum, rollout))
