@@ -29,18 +29,18 @@ def best_subset(values: np.ndarray, corner: np.ndarray) -> np.ndarray:
 
 
 def table() -> pd.DataFrame:
-    """The reference corner is no vaccination."""
+    """The reference corner is no vaccination. Both methods get processor time, so neither gains by threads."""
     rows = []
     for ve, capacity in PAIRS:
         scenario = ocp.load("wuhan", {"ve": ve, "capacity": capacity})
-        began = time.perf_counter()
+        began = time.process_time()
         ours = ocp.pareto(scenario, OUTCOMES, points=POINTS).table.to_numpy()
-        seconds, campaign = time.perf_counter() - began, Campaign(scenario)
+        seconds, campaign = time.process_time() - began, Campaign(scenario)
         corner = np.array([campaign.strategy("none").outcomes[name] for name in OUTCOMES])
         volume, ratios = HV(ref_point=corner), list[float]()
-        began = time.perf_counter()
+        began = time.process_time()
         for _, values in evolve(Optimizer(campaign, Options(), Watch()), OUTCOMES):
-            while len(ratios) < len(MULTIPLES) and time.perf_counter() - began > MULTIPLES[len(ratios)] * seconds:
+            while len(ratios) < len(MULTIPLES) and time.process_time() - began > MULTIPLES[len(ratios)] * seconds:
                 ratios.append(volume(values) / volume(ours))
             if len(ratios) == len(MULTIPLES):
                 break

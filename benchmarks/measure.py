@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,21 +25,26 @@ class Measured:
         return json.loads(self.output)
 
 
+# A child's peak memory starts at its parent's, so the command is started from this small process.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6, file=sys.stderr)
+sys.exit(status)
+"""
+
+
 def python(*words: object, repeats: int = 1) -> Measured:
     """The run with the median time."""
-    runs = []
+    runs, line = [], [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, words)]
     for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder, (Path(folder) / "output").open("w+") as output:
-            began = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *map(str, words)], cwd=folder, stdout=output, stderr=subprocess.DEVNULL
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - began, status
-            if status:
-                raise SystemExit(f"{words} failed with status {os.waitstatus_to_exitcode(status)}.")
-            output.seek(0)
-            runs.append(Measured(seconds, usage.ru_maxrss / 1e6, output.read()))
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise SystemExit(f"{words} failed with status {done.returncode}.")
+        seconds, gigabytes = map(float, done.stderr.split())
+        runs.append(Measured(seconds, gigabytes, done.stdout))
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
