@@ -15,7 +15,7 @@ from ocp.output.spreadsheets import write_csv
 from ocp.output.telling import assumptions
 from ocp.output.telling import schedule as telling
 from ocp.studies.run import Run
-from ocp.studies.uncertainty import Spread
+from ocp.studies.uncertainty import Spread, chance_to_beat
 
 
 def sample_table(spread: Spread) -> pd.DataFrame:
@@ -35,7 +35,7 @@ def spread_facts(spread: Spread, weights: dict[str, float]) -> dict[str, Any]:
             }
             for name, outcomes in spread.outcomes.items()
         },
-        "chance_to_beat": {a: {b: (values[a] < values[b]).mean() for b in values if b != a} for a in values},
+        "chance_to_beat": {a: {b: chance_to_beat(values[a], values[b]) for b in values if b != a} for a in values},
     }
 
 

@@ -84,7 +84,7 @@ def run_cells(
     say(
         f"{len(cells) - len(waiting)} of {len(cells)} cells are done already"
         if store.rows
-        else f"Running {len(cells)} cells"
+        else f"Running cells: {len(cells)} to do"
     )
     lost = {}
     for index, result in run_tasks(run_cell, waiting, scheduler) if waiting else ():

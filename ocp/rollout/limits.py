@@ -216,9 +216,10 @@ class Limits:
         found = {}
         for limit in (*self.all, *self.fairness(trajectory)):
             used = limit.usage(doses)
-            daily = np.abs(replace(limit, terms=limit.terms[:1], running=False).usage(doses))
+            terms = [replace(limit, terms=[term], running=False).usage(doses) for term in limit.terms]
+            daily = np.abs(terms).min(axis=0)
             margin = limit.allowance + 1 + 1e-3 * daily.max(axis=0)  # rounding, and the solver's last slack
-            # A limit that is met while none of its doses are given holds nothing back.
+            # A limit that is met while some of its doses are not being given holds nothing back.
             tight = ((daily > 2 * margin) & (limit.bound - used <= margin))[self.first_day :].any(axis=0)
             found[limit.name] = [label for label, is_tight in zip(limit.labels, tight) if is_tight]
         exhausted = trajectory.available[-1, 0] < (1 - SERVED) * doses[:, 0].sum(axis=0)

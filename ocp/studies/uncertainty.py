@@ -64,6 +64,11 @@ def settings(system: System, draws: Mapping[str, np.ndarray]) -> list[Setting]:
     return [system.setting(dict(zip(draws, map(value, draws, row)))) for row in zip(*draws.values())]
 
 
+def chance_to_beat(values: np.ndarray, others: np.ndarray) -> float:
+    """A difference within the solver's precision is a tie."""
+    return float((values < others * (1 - 2e-4)).mean())
+
+
 @dataclass(frozen=True, eq=False)
 class Spread:
     parameters: dict[str, np.ndarray]  # as drawn

@@ -11,7 +11,7 @@ from ocp.output.page import Block, Picture, Section, change, day, listing, lower
 from ocp.output.telling.schedule import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
-from ocp.studies.uncertainty import Spread
+from ocp.studies.uncertainty import Spread, chance_to_beat
 
 
 def brief(value: Any) -> str:
@@ -93,7 +93,7 @@ def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], w
     rows = []
     for name, draws in values.items():
         low, middle, high = np.percentile(draws, [2.5, 50, 97.5])
-        chances = ["" if other == name else f"{(draws < values[other]).mean():.0%}" for other in names]
+        chances = ["" if other == name else f"{chance_to_beat(draws, values[other]):.0%}" for other in names]
         rows.append([name, number(middle), f"{number(low)} to {number(high)}", *chances])
     table = pd.DataFrame(rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)])
     laws = [f"{name}: {law}" for name, law in campaign.scenario.uncertainty.items()]
