@@ -12,7 +12,7 @@ from ocp.modeling.system import SMOOTHING
 from ocp.optimize.problem import NARROW
 from ocp.rollout.campaign import Campaign
 
-_MOST_SECONDS = 2400.0
+_MOST_SECONDS = 1500.0
 
 
 def solve() -> dict[str, float | str]:
@@ -25,6 +25,7 @@ def solve() -> dict[str, float | str]:
     names = [name for name in system.compartments if name not in system.declaration.tallies] + ["Dying"]
     rows = [system.compartments.index(name) for name in names]
     people, unit = np.tile(scenario.strata.population.ravel(), len(names)), limits.arrivals.mean()
+    people[-groups:] = 1  # as shares, the dying would make IPOPT scale the objective down to nothing
     contexts = system.nominal.contexts.copy()
     contexts[:, SMOOTHING] = NARROW
 
@@ -36,7 +37,7 @@ def solve() -> dict[str, float | str]:
     opti = ca.Opti()
     states, doses, given = (opti.variable(*s) for s in ((len(people), days + 1), *[(2 * groups, days)] * 2))
     following, daily_deaths = step.map(days)(states[:, :-1], doses, contexts.T)
-    opti.minimize(ca.sum2(daily_deaths))
+    opti.minimize(100 * ca.sum2(daily_deaths) / start.outcomes["deaths"])
     opti.subject_to(states[:, 0] == system.nominal.state[rows].ravel() / people)
     opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
     opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
@@ -53,7 +54,11 @@ def solve() -> dict[str, float | str]:
     opti.set_initial(states, (start.trajectory.states[:, rows].reshape(days + 1, -1) / people).T)
     opti.set_initial(doses, start.doses.reshape(days, -1).T / unit)
     opti.set_initial(given, start.doses.reshape(days, -1).cumsum(axis=0).T / unit)
-    opti.solver("ipopt", {"print_time": False, "detect_simple_bounds": True}, {"max_cpu_time": _MOST_SECONDS})
+    opti.solver(
+        "ipopt",
+        {"print_time": False, "detect_simple_bounds": True},
+        {"max_cpu_time": _MOST_SECONDS, "output_file": "ipopt.log"},
+    )
     solution = opti.solve_limited()
     plan = solution.value(doses).T.reshape(start.doses.shape).clip(0) * unit
     return {
