@@ -10,6 +10,7 @@ import ocp
 from ocp.cli import options as o
 from ocp.cli import session
 from ocp.inputs.catalog import DEFAULT_SCENARIO
+from ocp.output.folders import safe_name
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -172,7 +173,7 @@ def sweep(
 ) -> None:
     """Solve or simulate a grid of assumptions. Repeat it to resume."""
     loaded = ocp.load(scenario, session.overrides(set_), model=model)
-    folder = out or Path("results") / session.folders.safe_name(f"{loaded.name}-sweep")
+    folder = out or Path("results") / safe_name(f"{loaded.name}-sweep")
     with session.progress() as say:
         result = ocp.sweep(
             loaded, session.grid_values(vary), objective, strategies=strategy or (), caps=cap or (), cross=cross,

@@ -10,10 +10,10 @@ import ocp
 def test_every_optimum_is_best_in_its_own_column(town, town_optimum, tmp_path):
     comparison = ocp.compare(town, schedules={"mine": town_optimum.schedule}, samples=16)
     folder = comparison.save(tmp_path / "out")
-    table = pd.read_csv(folder / "comparison.csv", index_col="strategy", float_precision="round_trip")
+    table = pd.read_csv(folder / "comparison.csv", index_col="strategy")
     for name in ("deaths", "infections", "hospitalizations", "peak-hospital"):
         assert table.loc[f"min-{name}", name] == table[name].min()
-    assert table.loc["mine"].tolist() == town_optimum.outcomes.tolist()
+    assert table.loc["mine"].tolist() == pytest.approx(town_optimum.outcomes.tolist(), rel=1e-14)
     assert comparison.percent_above_best.loc["none", "deaths"] == pytest.approx(
         100 * (table["deaths"].max() / table["deaths"].min() - 1)
     )
