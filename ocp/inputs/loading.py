@@ -60,7 +60,7 @@ def _anchored(value: Any, key: Parameter | None) -> Any:
     if not takes_file or not is_file(value) or value == "off":
         return value
     if isinstance(value, Mapping):
-        return {**value, "file": str(Path(value["file"]).expanduser().absolute())}
+        return {**value, "file": str(Path(str(value["file"])).expanduser().absolute())}
     return str(Path(value).expanduser().absolute())
 
 
@@ -152,6 +152,8 @@ class _Reader:
         for name in self.written:
             if name not in (*known, _EDITS) and name.partition(".")[0] not in _OPEN_SECTIONS:
                 self.mistakes.append(f"{name}: {_unknown(name, [*known, *SECTIONS])}")
+            elif name in _OPEN_SECTIONS and not isinstance(self.written[name], Mapping):
+                self.mistakes.append(f"{name}: {self.written[name]!r} must be a table, such as [{name}].")
         strata = self.attempt("population", self.strata)
         values = {
             name: self.attempt(name, self.value, name, strata)
@@ -187,6 +189,8 @@ def _conflicts(values: Mapping[str, Any]) -> list[str]:
     if shortest and longest and longest < shortest:
         found.append(f"limits.max_interval_days: {longest} must be at least min_interval_days, {shortest}.")
     stages, start, days = values["supply.stages"], values["start"], values["days"]
+    if start and not 1700 <= start.year <= 2200:
+        found.append(f"start: {start} is out of range: its year must be from 1700 to 2200.")
     if days and stages and not all(isinstance(day, int) and 0 <= day < days for day in stages):
         found.append(f"supply.stages: {stages} must be whole days from 0 to {days - 1}.")
     if values["supply.capacity"] is not None and stages == []:

@@ -21,6 +21,12 @@ WEEK = ("week_start", "week", "iso_week", "year_week", "yearweekiso", "week_star
 DATE = ("date", "day", *WEEK)
 SEX = ("sex", "gender")
 READING_OPTIONS = ("file", "sheet", "encoding", "decimal", "day_first", "rename", "where")
+_OPTION_TYPES: tuple[tuple[tuple[str, ...], Any, str], ...] = (
+    (("file", "encoding", "outcome"), str | Path, "text in quotes"),
+    (("day_first", "transpose", "reciprocal", "per_capita", "interpolate", "shares"), bool, "true or false"),
+    (("bands", "band", "columns"), list, "a list in brackets"),
+    (("rename", "where", "replace"), Mapping, 'a table, as in {name = "value"}'),
+)
 _TOTALS = {"total", "totals", "sum", "grand_total", "all_ages", "both", "both_sexes"}
 
 
@@ -224,9 +230,6 @@ def open_table(source: str | Path | Mapping[str, Any], folder: Path = Path()) ->
 
 
 def _chosen(table: Table, options: Mapping[str, Any]) -> Table:
-    for option, example in (("rename", 'datum = "date"'), ("where", 'setting = "all"')):
-        if not isinstance(options.get(option, {}), Mapping):
-            raise table.error(f"{option} must be a table by column, as in {option} = {{{example}}}.")
     titles = list(table.header[1])
     for name, meaning in options.get("rename", {}).items():
         titles[table.column(name)] = str(meaning)
@@ -245,3 +248,6 @@ def check_options(options: Mapping[str, Any], *allowed: str) -> None:
     for name in options:
         if name not in known:
             raise InputError(f"'{name}' is not an option of this table. {suggest(name, known)}")
+        for names, kind, expected in _OPTION_TYPES:
+            if name in names and not isinstance(options[name], kind):
+                raise InputError(f"{name} = {options[name]!r} must be {expected}.")

@@ -22,6 +22,20 @@ def test_mistakes_come_at_once_with_key_value_and_range(town, tmp_path):
         assert part in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("contacts", {"file": "c.csv", "transpose": "no"}, "transpose = 'no' must be true or false"),
+        ("contacts", {"file": "c.csv", "shet": "a"}, "Did you mean 'sheet'"),
+        ("uncertainty", 3, "must be a table"),
+        ("start", "9999-12-01", "from 1700 to 2200"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_never_ignored(town, key, value, cause):
+    with pytest.raises(ocp.InputError, match=cause):
+        ocp.load(town, {key: value})
+
+
 def test_overrides_take_last_parts_labels_and_dates(town):
     scenario = ocp.load(town, {"unused": "stock", "hesitancy.60+": 0.3, "theta.2021-01-06": 0.5})
     assert scenario["supply.unused"] == "stock"

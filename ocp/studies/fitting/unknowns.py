@@ -23,7 +23,7 @@ def change_points(scenario: Scenario, raw: Any, min_change: float, min_days: int
             raise InputError("fit.change_points: must be a list of dates, or a file with a daily series.")
         return sorted({scenario.start, *(day for day in map(as_date, raw) if scenario.start < day <= last)})
     steps = read_steps(raw, "stringency", scenario.folder, counts=False)
-    assert isinstance(steps, Steps)
+    assert isinstance(steps, Steps)  # a file always gives steps
     points = [scenario.start]
     for day, change in zip(steps.dates[1:], np.diff(steps.values)):
         if abs(change) >= min_change and min((day - points[-1]).days, (last - day).days) >= min_days:
