@@ -41,7 +41,7 @@ def python(*words: object, repeats: int = 1) -> Measured:
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
             done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
-        if done.returncode:
+        if done.returncode not in (0, 4):  # a solve that did not converge says so in its summary
             raise SystemExit(f"{words} failed with status {done.returncode}.")
         seconds, gigabytes = map(float, done.stderr.split())
         runs.append(Measured(seconds, gigabytes, done.stdout))

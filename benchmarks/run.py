@@ -11,6 +11,7 @@ import pandas as pd
 
 import ocp
 from benchmarks.measure import Measured, command, machine, python
+from benchmarks.ordinary import request
 from benchmarks.synthetic import write_country
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
@@ -21,6 +22,7 @@ from ocp.rollout.strategies import REGIONAL
 from scripts.pages import ROOT, fill
 
 PAGE = "docs/performance.md"
+REQUESTS = 100
 COUNTRIES = "KEN NGA ZAF EGY ETH IND CHN JPN IDN IRN DEU ITA POL GBR USA MEX BRA ARG NZL FJI"
 
 
@@ -155,6 +157,33 @@ def countries(folder: Path) -> None:
     )
 
 
+def ordinary(folder: Path) -> None:
+    rows = []
+    for number in range(REQUESTS):
+        run = command(*request(number, folder).words())
+        summary = run.summary
+        rows.append(
+            {
+                "optimal": summary["status"] == "optimal",
+                "followed": summary["follow_up_days"] > 0,
+                "seconds": run.seconds,
+                "undelivered": summary["undelivered_doses"] / max(summary["doses"], 1),
+            }
+        )
+        print(number, rows[-1], flush=True)
+    table = pd.DataFrame(rows)
+    kinds = {"All": table, "Horizon alone": table[~table["followed"]], "With follow-up": table[table["followed"]]}
+    lines = [
+        [
+            kind, len(runs), runs["optimal"].sum(), f"{runs['seconds'].median():.0f}", f"{runs['seconds'].max():.0f}",
+            (runs["seconds"] > 60).sum(), f"{runs['undelivered'].max():.2%}",
+        ]
+        for kind, runs in kinds.items()
+    ]  # fmt: skip
+    titles = ["", "Requests", "Optimal", "Median seconds", "Slowest", "Over 60 s", "Most doses undelivered"]
+    fill(PAGE, "ordinary", pd.DataFrame(lines, columns=titles))
+
+
 def spea2(_: Path) -> None:
     from benchmarks import hypervolume
 
@@ -162,7 +191,7 @@ def spea2(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (commands, scale, countries, spea2, textbook)}
+    parts = {part.__name__: part for part in (commands, scale, countries, ordinary, spea2, textbook)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

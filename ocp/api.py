@@ -1,14 +1,15 @@
 """The public functions. Each command is a short call to one of them."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from ocp.errors import InputError, OcpWarning
+from ocp.errors import InputError, recorded_warnings, warn
 from ocp.inputs.catalog import DEFAULT_SCENARIO, find_scenario
+from ocp.inputs.dose_table import DoseRecords
 from ocp.inputs.loading import changed, load_scenario
 from ocp.inputs.scenario import Scenario
 from ocp.inputs.series import as_date
@@ -16,13 +17,14 @@ from ocp.inputs.toml_text import read_toml
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
 from ocp.optimize.watch import Watch
 from ocp.output import folders
+from ocp.output.output import Output
 from ocp.output.result import Result
 from ocp.output.spreadsheets import export_schedule
 from ocp.output.tables import stored_schedule
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.studies import uncertainty
 from ocp.studies.run import Run, default_goal
-from ocp.studies.schedules import Schedule, given_doses, score_schedule
+from ocp.studies.schedules import Schedule, as_solved, given_doses, read_schedule, schedule_name, score_schedule
 
 if TYPE_CHECKING:
     from ocp.output.checkup import Checkup
@@ -33,6 +35,21 @@ if TYPE_CHECKING:
 
 ScenarioLike = Scenario | str | Path
 Progress = Callable[[str], None] | None
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made", bound=Output)
+
+
+def _with_warnings(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """The result keeps every warning of the call, for its summary and its report."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+        with recorded_warnings() as given:
+            result = function(*arguments, **keywords)
+        result._keep_warnings(given)
+        return result
+
+    return call
 
 
 def load(
@@ -66,6 +83,7 @@ def _listed(items: Any) -> list[Any]:
     return list(items) if isinstance(items, list | tuple) else [items]
 
 
+@_with_warnings
 def simulate(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     strategy: str | None = None,
@@ -79,15 +97,19 @@ def simulate(
     """Scores a strategy or a schedule; with neither, the scenario's standard baseline."""
     if strategy is not None and schedule is not None:
         raise InputError("Give --strategy or --schedule, not both.")
-    campaign = _campaign(scenario, samples)
     if schedule is not None:
-        rollout = score_schedule(campaign, schedule, campaign.baselines)
+        loaded = load(scenario)
+        records = read_schedule(loaded, schedule)
+        campaign = _campaign(as_solved(loaded, [records]), samples)
+        rollout = score_schedule(campaign, records, schedule_name(schedule, campaign.baselines))
     else:
+        campaign = _campaign(scenario, samples)
         rollout = campaign.standard if strategy is None else campaign.strategy(strategy)
     run = Run(campaign, rollout, default_goal(campaign), seed)
     return Result(_sampled(run, run.beside_baselines, samples, scheduler, Watch(progress=progress)))
 
 
+@_with_warnings
 def solve(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objective: Amounts | None = None,
@@ -109,10 +131,9 @@ def solve(
     progress: Progress = None,
 ) -> Result:
     """The best schedule found. After the time limit or Ctrl-C, the best so far, marked feasible."""
-    from ocp.optimize.optimizer import Optimizer
     from ocp.optimize.options import Options
-    from ocp.studies import robust as insurance
-    from ocp.studies.solving import as_run, explained
+    from ocp.studies.robust import FRESH_DRAWS, insurance
+    from ocp.studies.solving import as_runs, explained, solve_checked
 
     options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
     if from_date is not None and given is None and load(scenario).past is None:
@@ -121,27 +142,26 @@ def solve(
     scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
     if robust is not None:
         uncertainty.require_distributions(scenario, draws, "--robust")
-        samples = samples or insurance.FRESH_DRAWS
+        samples = samples or FRESH_DRAWS
     with watch.catching_interrupts():
         campaign = _campaign(scenario, samples)
         goal = Goal.read(
             default_goal(campaign).weights if objective is None else objective, caps, campaign.system.labels
         )
-        optimizer, rivals = Optimizer(campaign, options, watch), []
         if robust is None:
-            solution = optimizer.solve(goal)
+            solved, set_aside = solve_checked(campaign, goal, options, watch)
         else:
-            optimizer, solution, nominal = insurance.solve_robust(
-                optimizer, replace(goal, tail=tail_share(robust)), draws
-            )
-            rivals = [nominal]
-        run = as_run(optimizer, solution)
-        run = explained(optimizer, run) if explain else run
-    rollouts = [run.rollout, *rivals, *campaign.baselines.values()]
+            solved, set_aside = solve_checked(campaign, replace(goal, tail=tail_share(robust)), options, watch, draws)
+        (run,) = as_runs(solved, set_aside)
+        run = explained(solved.optimizer, run) if explain else run
+    rollouts = [run.rollout, *solved.others, *run.campaign.baselines.values()]
     run = _sampled(replace(run, interrupted=watch.interrupted), rollouts, samples, scheduler, watch)
-    return Result(insurance.insured(run, rollouts, draws) if robust and run.spread else run)
+    if robust and run.spread:
+        run = replace(run, insurance=insurance(run.goal, run.spread, rollouts, draws))
+    return Result(run)
 
 
+@_with_warnings
 def compare(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objectives: Sequence[Amounts] | None = None,
@@ -158,34 +178,28 @@ def compare(
     progress: Progress = None,
 ) -> "Comparison":
     """Each objective's optimum beside the baselines, more strategies, and your own schedules."""
-    from ocp.optimize.optimizer import Optimizer
     from ocp.optimize.options import Options
     from ocp.output.comparison import Comparison
-    from ocp.studies.compare import default_objectives, optima
-    from ocp.studies.solving import as_run
+    from ocp.studies.compare import compared, default_objectives
 
-    options, watch = Options(method, starts, seed), Watch(time_limit, progress)
-    campaign = _campaign(scenario, samples)
+    options, watch, loaded = Options(method, starts, seed), Watch(time_limit, progress), load(scenario)
+    named = schedules.items() if isinstance(schedules, Mapping) else [("", each) for each in _listed(schedules)]
+    brought = [(name, schedule, read_schedule(loaded, schedule)) for name, schedule in named]
+    campaign = _campaign(as_solved(loaded, (records for *_, records in brought)), samples)
     labels = campaign.system.labels
     goals = {
         goal.name: goal
         for goal in (Goal.read(o, caps, labels) for o in _listed(objectives or default_objectives(labels)))
     }
-    rows = campaign.baselines | {name: campaign.strategy(name) for name in _listed(strategies)}
-    named: Iterable[tuple[str, Schedule]] = (
-        schedules.items() if isinstance(schedules, Mapping) else (("", s) for s in _listed(schedules))
-    )
-    for name, schedule in named:
-        rollout = score_schedule(campaign, schedule, [*rows, *(f"min-{goal}" for goal in goals)], name)
-        rows[rollout.name] = rollout
+    rules, own = _listed(strategies), dict[str, DoseRecords]()
+    for name, schedule, records in brought:
+        own[schedule_name(schedule, [*campaign.baselines, *rules, *own, *(f"min-{g}" for g in goals)], name)] = records
     with watch.catching_interrupts():
-        optimizer = Optimizer(campaign, options, watch)
-        extra = [rollout for name, rollout in rows.items() if name not in campaign.baselines]
-        runs = [as_run(optimizer, solution) for solution in optima(optimizer, list(goals.values()), extra)]
-    runs += [Run(campaign, rollout, Goal(runs[0].goal.weights), seed) for rollout in rows.values()]
+        runs = compared(campaign, list(goals.values()), rules, own, options, watch)
     return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread)
 
 
+@_with_warnings
 def pareto(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objectives: Sequence[str] | None = None,
@@ -202,7 +216,8 @@ def pareto(
     from ocp.optimize.optimizer import Optimizer
     from ocp.optimize.options import Options
     from ocp.output.front import Front
-    from ocp.studies.pareto import epsilon_front
+    from ocp.studies.horizon import counting_enough
+    from ocp.studies.pareto import TradeOff, epsilon_front
     from ocp.studies.spea2 import spea2_front
 
     options, watch = (Options("auto" if method == "spea2" else method, starts, seed), Watch(time_limit, progress))
@@ -214,13 +229,19 @@ def pareto(
     if not 2 <= points <= 500 or generations < 1:
         raise InputError("--points must be from 2 to 500, and --generations at least 1.")
     first, second = outcomes
-    with watch.catching_interrupts():
-        optimizer = Optimizer(campaign, options, watch)
+
+    def study(counted: Campaign, to_beat: Sequence[Rollout]) -> TradeOff:
+        optimizer = Optimizer(counted, options, watch)
         if method == "spea2":
-            return Front(spea2_front(optimizer, (first, second), points, generations), seed)
-        return Front(epsilon_front(optimizer, (first, second), points), seed)
+            return spea2_front(optimizer, (first, second), points, generations)
+        return epsilon_front(optimizer, (first, second), points, to_beat)
+
+    with watch.catching_interrupts():
+        found, set_aside = counting_enough(campaign, watch, study)
+        return Front(found, seed, set_aside)
 
 
+@_with_warnings
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Sequence[Any]],
@@ -239,8 +260,9 @@ def sweep(
 ) -> "Sweep":
     """Solves, or simulates, every combination of values. With `out` it saves each cell and can resume."""
     from ocp.optimize.options import Options
-    from ocp.output.sweep import CellStore, Sweep, cross_table, run_cells
-    from ocp.studies.sweep import grid, require_crossable
+    from ocp.output.cells import CellStore
+    from ocp.output.sweep import Sweep
+    from ocp.studies.sweep import cross_table, grid, require_crossable, run_cells
 
     if objectives and strategies:
         raise InputError("Give --objective to solve, or --strategy to simulate, not both.")
@@ -255,17 +277,19 @@ def sweep(
     if cross:
         require_crossable(cells)
     store = CellStore(None if out is None else Path(out), cells, force)
-    table = run_cells(cells, store, scheduler, say)
-    result = Sweep(campaign.scenario, cells, table, cross_table(cells, store, scheduler) if cross else None)
+    rows = run_cells(cells, store, scheduler, say)
+    result = Sweep(campaign.scenario, cells, rows, cross_table(cells, store, scheduler) if cross else None)
     if out is not None:
         result._write_into(Path(out))
     return result
 
 
+@_with_warnings
 def simplify(
     run: Result | str | Path, phases: int = 4, *, model: str | Path | None = None, progress: Progress = None
 ) -> Result:
     """The best phased priority list for a solved run, and how much of its gain that keeps."""
+    from ocp.studies.horizon import outlook
     from ocp.studies.simplify import simplify as search
 
     if phases < 1:
@@ -274,15 +298,17 @@ def simplify(
     if summary.get("status") not in ("optimal", "feasible"):
         raise InputError(f"{run}: is a simulation. Give a run that solve made.")
     campaign = Campaign(run.scenario if isinstance(run, Result) else load(Path(run) / "scenario.toml", model=model))
-    optimum = score_schedule(campaign, run.schedule if isinstance(run, Result) else run, ())
+    records = read_schedule(campaign.scenario, run.schedule if isinstance(run, Result) else run)
+    optimum = score_schedule(campaign, records, "optimum")
     goal, watch = (
         Goal.read(summary["objective"], summary.get("caps", {}), campaign.system.labels),
         Watch(progress=progress),
     )
     rollout, announcement = search(campaign, optimum, goal, phases, watch)
-    return Result(Run(campaign, rollout, goal, policy=announcement))
+    return Result(Run(campaign, rollout, goal, policy=announcement, outlook=outlook(campaign, goal, rollout)))
 
 
+@_with_warnings
 def fit(
     recipe: str | Path = DEFAULT_SCENARIO,
     data: str | Path | None = None,
@@ -308,7 +334,7 @@ def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":
 
     checkup = Checkup(Optimizer(_campaign(scenario), Options(), Watch()))
     for message in checkup.warnings:
-        warnings.warn(message, OcpWarning, stacklevel=2)
+        warn(message)
     return checkup
 
 

@@ -1,7 +1,12 @@
-"""The errors that a user can cause, each with the command's exit status."""
+"""Errors, each with the command's exit status, and warnings."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class OcpError(Exception):
@@ -22,8 +27,31 @@ class InfeasibleError(OcpError):
     exit_status = 3
 
 
+class SolverError(OcpError):
+    """A linear program ended without an answer, though nothing is known to be wrong with the input."""
+
+    exit_status = 4
+
+
 class OcpWarning(UserWarning):
     """Something in the input or the result deserves a look."""
+
+
+def warn(message: str) -> None:
+    for record in _records.get():
+        record.append(message)
+    warnings.warn(message, OcpWarning, stacklevel=2)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """The messages that `warn` is given inside the block, whatever Python's filters show of them."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

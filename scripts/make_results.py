@@ -13,7 +13,7 @@ import ocp
 from ocp.output.page import change, number
 from ocp.output.pictures.style import save_png
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling.schedule import order_sentences
+from ocp.output.telling.headline import priority_sentences
 from ocp.rollout.campaign import Campaign
 from ocp.rollout.strategies import REGIONAL
 from scripts.pages import ROOT, fill
@@ -47,7 +47,9 @@ def keep(table: pd.DataFrame, name: str) -> None:
 
 
 def order_of(result: ocp.Result) -> str:
-    return " ".join(order_sentences(result._run.campaign, result._run.rollout)[:2])
+    run = result._run
+    assert run.priorities is not None
+    return " ".join(priority_sentences(run.campaign, run.rollout, run.priorities))
 
 
 def netherlands(data: Path) -> None:

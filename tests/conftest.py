@@ -107,6 +107,11 @@ def town_optimum(town):
     return ocp.solve(town, "deaths")
 
 
+@pytest.fixture(scope="session")
+def country(tmp_path_factory):
+    return lambda code: ocp.new(tmp_path_factory.mktemp("country") / code, country=code)
+
+
 class Command:
     """Runs `ocp` as a user would, in an empty folder."""
 

@@ -172,14 +172,16 @@ def sweep(
     json: o.Json = False,
 ) -> None:
     """Solve or simulate a grid of assumptions. Repeat it to resume."""
-    loaded = ocp.load(scenario, session.overrides(set_), model=model)
-    folder = out or Path("results") / safe_name(f"{loaded.name}-sweep")
-    with session.progress() as say:
+    with session.warnings_once(json), session.progress() as say:
+        loaded = ocp.load(scenario, session.overrides(set_), model=model)
+        folder = out or Path("results") / safe_name(f"{loaded.name}-sweep")
         result = ocp.sweep(
             loaded, session.grid_values(vary), objective, strategies=strategy or (), caps=cap or (), cross=cross,
             method=method, starts=starts, seed=seed, out=folder, force=force, scheduler=scheduler, progress=say,
         )  # fmt: skip
     session.show(result, json, folder)
+    if (result.table["status"] == "failed").all():
+        raise ocp.OcpError(f"Every cell failed. The first: {result.table['reason'][0]}")
 
 
 @app.command()

@@ -4,6 +4,7 @@ import re
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ocp.errors import InputError
+from ocp.errors import InputError, OcpError
 from ocp.inputs.toml_text import parse_value
 from ocp.output import folders, second_core
 
@@ -66,13 +67,32 @@ def progress() -> Iterator[Callable[[str], None]]:
     yield say
 
 
+@contextmanager
+def warnings_once(as_json: bool) -> Iterator[None]:
+    """A result's text begins with its warnings, so on a terminal they are shown beforehand only if it fails."""
+    if as_json or not sys.stdout.isatty():
+        yield
+        return
+    with warnings.catch_warnings(record=True) as held:
+        try:
+            yield
+        except OcpError:
+            for warning in held:
+                print(f"Warning: {warning.message}", file=sys.stderr)
+            raise
+
+
 def show(result: Any, as_json: bool, folder: Path | None = None) -> None:
-    if as_json:
-        print(folders.to_json(result.summary), end="")
-    else:
-        print(result)
+    """With a `folder` the result is safe there, so a failure to put it into words is only a warning."""
+    try:
+        print(folders.to_json(result.summary) if as_json else f"{result}\n", end="")
+    except Exception as error:
+        if folder is None or isinstance(error, BrokenPipeError):
+            raise
+        print(f"Warning: The result could not be shown ({type(error).__name__}: {error}).", file=sys.stderr)
     if folder:
-        print(f"\nSaved in {folder}. Open {folder / 'report.html'}.", file=sys.stderr if as_json else sys.stdout)
+        first = next(name for name in ("report.html", "summary.json") if (folder / name).exists())
+        print(f"\nSaved in {folder}. Open {folder / first}.", file=sys.stderr if as_json else sys.stdout)
 
 
 def run(
@@ -83,7 +103,7 @@ def run(
     else:
         folders.check_free(folders.unused_folder("run"), force=False)
     drawing = threading.Thread(target=import_module, args=["ocp.output.pictures.style"], daemon=True)
-    with progress() as say:
+    with warnings_once(as_json), progress() as say:
 
         def say_and_prepare(message: str) -> None:
             # Matplotlib loads while IPOPT works, which leaves the interpreter idle.

@@ -1,6 +1,6 @@
 """Values by group, by region or by both, from a number, a list, a TOML table or a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.inputs.ages import YEARS, Band
 from ocp.inputs.population import inline_by_label, is_file, is_number, read_by_label
-from ocp.inputs.strata import NO_REGION, Label, Strata
+from ocp.inputs.strata import NO_REGION, Label, Strata, label_of
 from ocp.inputs.table import check_options
 
 
@@ -22,6 +22,18 @@ def _listed(raw: Any, labels: tuple[str, ...]) -> np.ndarray:
         f"must be a number, a file, a table by label, or a list of {len(labels)} numbers "
         f"({', '.join(labels[:12])}); it is {raw!r}."
     )
+
+
+def _listed_by_group(raw: Any, strata: Strata, counts: bool) -> np.ndarray:
+    """A list may leave out the subgroups. They then have the rates, or their share of the counts, of their ages."""
+    ages = strata.groups[: len(strata.groups) - strata.subgroups]
+    if not strata.subgroups or is_number(raw) or (isinstance(raw, Sized) and len(raw) == len(strata.groups)):
+        return _listed(raw, strata.groups)
+    values = dict(zip(map(label_of, ages), _listed(raw, ages)))
+    if not counts:
+        return strata.average(values)
+    people = strata.mixture(list(values)) * strata.population.sum(axis=0)[:, None]
+    return people / people.sum(axis=0).clip(1e-30) @ np.array(list(values.values()))
 
 
 def _file(raw: Any, name: str, folder: Path, counts: bool) -> tuple[dict[str, dict[Label, float]], str]:
@@ -52,7 +64,7 @@ def by_age(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, defa
     if not is_file(raw):
         if isinstance(raw, Mapping):
             return _merged(inline_by_label(raw), strata, counts, default if is_number(default) else None)
-        return _listed(raw, strata.groups)
+        return _listed_by_group(raw, strata, counts)
     found, path = _file(raw, name, folder, counts)
     options = raw if isinstance(raw, Mapping) else {}
     try:

@@ -15,7 +15,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, OcpWarning, suggest
+from ocp.errors import InputError, suggest, warn
 from ocp.inputs import sizes
 
 Cell = str | float | date | None
@@ -54,11 +54,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     if odd := re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", data):
         line = data.count(b"\n", 0, odd.start()) + 1
         raise InputError(f'{path}, line {line}: is not UTF-8. Save it so, or name its code page: encoding = "cp1251".')
-    warnings.warn(
-        f"{path} is not UTF-8 and was read as Windows-1252. If labels look wrong, save it as UTF-8.",
-        OcpWarning,
-        stacklevel=2,
-    )
+    warn(f"{path} is not UTF-8 and was read as Windows-1252. If labels look wrong, save it as UTF-8.")
     return data.decode("cp1252")
 
 

@@ -1,10 +1,11 @@
 """Turns a scenario file and overrides into a Scenario, reporting every mistake at once."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, suggest
+from ocp.errors import InputError, recorded_warnings, suggest
 from ocp.inputs.catalog import ModelFile, find_model, find_scenario
 from ocp.inputs.distributions import Distribution
 from ocp.inputs.dose_groups import DoseGroups
@@ -211,7 +212,9 @@ def build_scenario(
 ) -> Scenario:
     reader = _Reader(path, model, folder, written)
     reader.override(changes)
-    return reader.scenario()
+    with recorded_warnings() as messages:
+        scenario = reader.scenario()
+    return replace(scenario, warnings=tuple(messages))
 
 
 def load_scenario(
@@ -221,6 +224,12 @@ def load_scenario(
     folder: Path | None = None,
 ) -> Scenario:
     path = find_scenario(name)
+    with recorded_warnings() as messages:
+        scenario = _from_file(path, changes or {}, model, folder)
+    return replace(scenario, warnings=tuple(messages))
+
+
+def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None, folder: Path | None) -> Scenario:
     data = read_toml(path)
     version = data.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
@@ -232,11 +241,12 @@ def load_scenario(
     except InputError as error:
         raise InputError(f"{path}: {error}" if model is None else str(error)) from None
     written = {"name": path.resolve().parent.name if path.stem == "scenario" else path.stem} | flatten(data)
-    return build_scenario(path, file, (folder or path.parent).absolute(), written, changes or {})
+    return build_scenario(path, file, (folder or path.parent).absolute(), written, changes)
 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The same scenario with some keys set anew."""
     if not changes:
         return scenario
-    return build_scenario(scenario.path, scenario.model, scenario.folder, scenario.written, changes)
+    again = build_scenario(scenario.path, scenario.model, scenario.folder, scenario.written, changes)
+    return replace(again, warnings=tuple(dict.fromkeys(scenario.warnings + again.warnings)))

@@ -135,4 +135,5 @@ def _with_subgroups(strata: Strata, subgroups: Any) -> Strata:
         columns.append(taken.sum(axis=1))
         weights.append(taken.sum(axis=0) @ strata.year_weights / max(taken.sum(), 1e-30))
     sizes.require_at_most(len(left) * len(groups), sizes.MAX_STRATA, "regions times groups", _TOO_MANY)
-    return Strata(strata.regions, tuple(groups), np.column_stack([left.clip(0), *columns]), np.array(weights))
+    population = np.column_stack([left.clip(0), *columns])
+    return Strata(strata.regions, tuple(groups), population, np.array(weights), len(columns))

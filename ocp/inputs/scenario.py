@@ -1,7 +1,7 @@
 """A scenario with every value read and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ class Scenario:
     past: DoseRecords | None = None
     written: Mapping[str, Any] = field(default_factory=dict)  # flat keys, as the user gave them
     folder: Path = Path()  # where its files are looked for
+    warnings: tuple[str, ...] = ()  # from reading them
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.strata.count} strata, {self.days} days from {self.start}>"
@@ -57,6 +58,23 @@ class Scenario:
         return self["days"]
 
     @property
+    def follows_up_if_needed(self) -> bool:
+        return self["follow_up_days"] == "auto"
+
+    @property
+    def follow_up_days(self) -> int:
+        return 0 if self.follows_up_if_needed else self["follow_up_days"]
+
+    @property
+    def counted_days(self) -> int:
+        """The days that are simulated and count in the outcomes: the horizon, and any follow-up."""
+        return self.days + self.follow_up_days
+
+    def with_follow_up(self, days: int) -> "Scenario":
+        change = {"follow_up_days": days}
+        return replace(self, values=self.values | change, written={**self.written, **change})
+
+    @property
     def pulsed(self) -> bool:
         return bool(self["supply.stages"])
 
@@ -68,8 +86,8 @@ class Scenario:
         return self.start + timedelta(int(day))
 
     def daily(self, key: str) -> np.ndarray:
-        value = self[key]
-        return value.daily(self.start, self.days) if isinstance(value, Steps) else np.full(self.days, value)
+        value, days = self[key], self.counted_days
+        return value.daily(self.start, days) if isinstance(value, Steps) else np.full(days, value)
 
     def to_toml(self) -> str:
         """The scenario with every table written out, so that it needs no other file."""
@@ -80,6 +98,8 @@ class Scenario:
             if self[name] is not None or key.default is not None:
                 section, _, last = name.rpartition(".")
                 (data.setdefault(section, {}) if section else data)[last] = key.written(self[name], strata)
+        if not self["follow_up_days"]:  # a sweep resumes only on the same text, and format 1 began without this key
+            del data["follow_up_days"]
         if self.initial:
             data["initial"] = {name: labelled(v, strata.groups, strata) for name, v in self.initial.items()}
         if self.uncertainty:

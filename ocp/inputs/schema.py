@@ -1,9 +1,22 @@
 """The keys that every scenario has, whatever its model."""
 
+from pathlib import Path
+from typing import Any
+
+from ocp.errors import InputError
 from ocp.inputs.parameter import Parameter as Key
 from ocp.inputs.sizes import MAX_DAYS
+from ocp.inputs.strata import Strata
 
 FORMAT_VERSION = 1
+
+
+class _DaysOrAuto(Key):
+    def read(self, raw: Any, strata: Strata | None, folder: Path) -> Any:
+        if isinstance(raw, str) and raw != "auto":
+            raise InputError(f'{raw!r} must be "auto", or a whole number of days {self.allowed}.')
+        return raw if raw == "auto" else super().read(raw, strata, folder)
+
 
 _SECTIONS = {
     "": [
@@ -11,6 +24,9 @@ _SECTIONS = {
         Key("description", "", "What the scenario is, and whom its data credits.", by="text"),
         Key("start", about="The first day.", by="date"),
         Key("days", about="The length of the horizon.", by="integer", low=1, high=MAX_DAYS),
+        _DaysOrAuto(
+            "follow_up_days", 0, 'Days after the horizon that count too; or "auto".', by="integer", high=MAX_DAYS
+        ),
         Key("decide_every", 7, "Days between decisions.", by="integer", low=1, high=MAX_DAYS),
         Key("integrator", "euler", "How each step is taken.", choices=("euler", "rk4")),
         Key("steps_per_day", 1, "Steps of the integrator in a day.", by="integer", low=1, high=48),
@@ -33,7 +49,7 @@ _SECTIONS = {
         Key("eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)),
         Key("min_age", 0, "Nobody younger is vaccinated.", by="integer", high=120),
         Key("min_coverage", 0, "The share of a group that must have had a first dose.", by="age", high=1),
-        Key("coverage_by", None, "The date for min_coverage; by default the last day.", by="date"),
+        Key("coverage_by", None, "The date for min_coverage; by default the horizon's last.", by="date"),
         Key("fairness", 0, "The fraction of its population share that each region gets at least.", high=1),
     ],
     "strategies": [

@@ -36,6 +36,7 @@ class Strata:
     groups: tuple[str, ...]
     population: np.ndarray  # regions by groups
     year_weights: np.ndarray  # groups by single years; each row adds up to 1, or to 0 without ages
+    subgroups: int = 0  # how many of the last groups were taken out of the others
 
     @property
     def count(self) -> int:

@@ -10,20 +10,19 @@ from ocp.modeling.system import Setting, System
 
 
 class Batch:
-    def __init__(self, system: System, outcomes: Sequence[str]) -> None:
+    def __init__(self, system: System, outcomes: Sequence[str], days: int | None = None) -> None:
         declared, equations, scenario = system.declaration, system.equations, system.scenario
         self._totals = [name for name in outcomes if name in declared.totals]
         self._peaks = [name for name in outcomes if name not in declared.totals]
         rates = stacked([ca.sum1(declared.totals[name].value) for name in self._totals])
         levels = stacked([ca.sum1(declared.levels[name.removeprefix("peak-")].value) for name in self._peaks])
-        sources = [declared.states[name] for dose in declared.doses for name in dose.moves]
-        names = equations.needed_for([rates, levels, *sources])
+        names = equations.needed_for([rates, levels])
         self._rows = [system.compartments.index(name) for name in names]
         inputs = [ca.MX.sym("x", len(names) * scenario.strata.count), equations.doses, declared.context]
         read = equations.function("levels", names, [levels])
         after, sums, delivered = equations.day(names, rates, *inputs)
         day = compiled("day", inputs, [after, sums, read(*inputs), read(after, *inputs[1:]), delivered])
-        horizon = day.mapaccum(scenario.days)
+        horizon = day.mapaccum(days or scenario.counted_days)
         arguments = horizon.mx_in()
         _, sums, before, later, delivered = horizon.call(arguments)
         self._horizon = ca.Function("horizon", arguments, [sums, ca.horzcat(before[:, 0], later), delivered])

@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs import sizes
 from ocp.inputs.parameter import NUMERIC_SHAPES, Parameter
 from ocp.inputs.scenario import Scenario
 from ocp.inputs.series import Steps
@@ -64,6 +63,25 @@ class Declaration:
         self.state = stacked(list(self.states.values()))
         self._check()
 
+    @property
+    def drains(self) -> bool:
+        """Whether the only dose draws on one compartment that never refills, so that its final size tells all."""
+        scenario, doses = self.scenario, self.doses
+        if len(doses) > 1 or len(doses[0].moves) > 1 or scenario.pulsed or scenario.dose_groups.merges:
+            return False
+        (source,) = doses[0].moves
+        return all(flow.target != source for flow in self.flows)
+
+    @property
+    def dosed_people_return(self) -> bool:
+        """Whether someone who has had the first dose can come back to a compartment that it is given to."""
+        links = [(flow.source, flow.target) for flow in self.flows]
+        links += [(source, to) for dose in self.doses[1:] for source, targets in dose.moves.items() for to in targets]
+        reached = {target for targets in self.doses[0].moves.values() for target in targets}
+        while further := {target for source, target in links if source in reached and target} - reached:
+            reached |= further
+        return not reached.isdisjoint(self.doses[0].moves)
+
     def _for_model(self, spec: Parameter, value: Any) -> Any:
         if value is None or spec.shape not in NUMERIC_SHAPES:
             return value
@@ -83,11 +101,15 @@ class Declaration:
         for name in self._varying:
             value = self._at.get(name, values.get(name, self._values[name]))
             if isinstance(value, Steps):
-                columns.append(value.daily(scenario.start, scenario.days)[:, None])
+                columns.append(value.daily(scenario.start, scenario.counted_days)[:, None])
             else:
-                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (scenario.days, 1)))
+                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (scenario.counted_days, 1)))
         return np.hstack(
-            [*columns, np.arange(scenario.days)[:, None] * self._counts_days, np.tile([1.0, 0.0], (scenario.days, 1))]
+            [
+                *columns,
+                np.arange(scenario.counted_days)[:, None] * self._counts_days,
+                np.tile([1.0, 0.0], (scenario.counted_days, 1)),
+            ]
         )
 
     def _check(self) -> None:
@@ -109,9 +131,3 @@ class Declaration:
                 raise InputError(
                     f"{self.scenario.path}: initial.{name} is no compartment. {suggest(name, self.states)}"
                 )
-        sizes.require_at_most(
-            self.state.numel() * self.scenario.days * self.scenario["steps_per_day"],
-            sizes.MAX_STATE_DAYS,
-            f"{self.scenario.path}: compartments times strata times steps",
-            "Shorten the horizon, or merge groups or regions.",
-        )

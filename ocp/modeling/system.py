@@ -10,10 +10,11 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError
+from ocp.inputs import sizes
 from ocp.inputs.scenario import Scenario
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration
-from ocp.modeling.equations import Equations, drains_one_compartment
+from ocp.modeling.equations import Equations
 from ocp.modeling.reproduction import Reproduction
 
 SCALE, SMOOTHING = -2, -1  # their places in a context
@@ -51,7 +52,7 @@ class System:
         self.equations = Equations(declared, "exact")
         self.compartments = list(declared.states)
         self.dose_shape = (len(declared.doses), scenario.dose_groups.count)
-        self.drains = drains_one_compartment(declared)
+        self.drains = declared.drains
         self.at_once = declared.doses[0].at_once
         self.labels = {name: total.label for name, total in declared.totals.items()} | {
             f"peak-{name}": f"Peak {level.label[0].lower()}{level.label[1:]}"
@@ -61,8 +62,17 @@ class System:
         self._step = self._daily_step([total.value for total in declared.totals.values()])
         self.step = Call(self._step)
         levels = stacked([level.value for level in declared.levels.values()])
-        self._read = self._function([levels, self.equations.available()])
+        self._read = self._function([levels, self.equations.dosing.available()])
         self.read = Call(self._read)
+
+    def require_room_for_trajectories(self) -> None:
+        scenario = self.scenario
+        sizes.require_at_most(
+            self.declaration.state.numel() * scenario.counted_days * scenario["steps_per_day"],
+            sizes.MAX_STATE_DAYS,
+            f"{scenario.path}: compartments times strata times steps",
+            "Shorten the horizon or the follow-up, or merge groups or regions.",
+        )
 
     def _function(self, outputs: Sequence[Any]) -> ca.Function:
         declared = self.declaration
@@ -158,7 +168,7 @@ class System:
 
     @cached_property
     def _jump(self) -> Call:
-        return Call(self.equations.function("jump", self.compartments, [stacked(list(self.equations.jumps.values()))]))
+        return Call(self.equations.function("jump", self.compartments, [self.equations.jumps(self.compartments)]))
 
     def _after_earlier_doses(self, state: np.ndarray, context: np.ndarray) -> np.ndarray:
         given = self.earlier_doses.sum(axis=0)
@@ -168,13 +178,13 @@ class System:
 
     @cached_property
     def _horizon(self) -> tuple[Call, Call]:
-        days = self.scenario.days
+        days = self.scenario.counted_days
         return Call(self._step.mapaccum(days)), Call(self._read.map(days + 1))
 
     def run(self, doses: np.ndarray, setting: Setting | None = None) -> Trajectory:
         """Simulates doses (days, doses, dose groups) with the scenario's own integrator."""
         setting = setting or self.nominal
-        declared, days, count = self.declaration, self.scenario.days, self.scenario.strata.count
+        declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
         advance, read = self._horizon
         later, sums, delivered = advance(setting.state, doses, setting.contexts)
         states = np.vstack([setting.state.reshape(1, -1), later])

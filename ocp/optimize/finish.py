@@ -1,4 +1,4 @@
-"""IPOPT's finish of a screened start, and the first-order evidence about its result."""
+"""IPOPT's finish of a screened start."""
 
 import time
 from collections import defaultdict
@@ -7,31 +7,35 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ocp.optimize.ipopt import CONVERGED, solve_nlp
-from ocp.optimize.linear import Step, Stepper
+from ocp.optimize.linear import LinearModel, Step, Stepper
+from ocp.optimize.methods.curvature import Curvature
+from ocp.optimize.methods.single_shooting import AdjointShooting
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.options import Method
-from ocp.optimize.problem import Point, Problem
-from ocp.optimize.screen import Screened, linear_step
-from ocp.optimize.solution import Sensitivity
+from ocp.optimize.problem import ExactForm, Point, Problem
+from ocp.optimize.screen import Screened, linearised
 from ocp.optimize.watch import Watch
 
-# The objective is about 100, so these are percentages.
+# These are percentages of what is at stake.
 _TOLERANCE = 1e-4  # on the largest error in the optimality conditions
 _COMPLEMENTARITY = 3e-3  # summed over all variables
 _NEAR = 3.0  # rows with more room than this are left out until they break
 _OVERDRAFT = 2e-3  # of a day's supply
 _ALL_OPEN_UP_TO = 2000  # decisions
-_SPARE = 1
+_ALL_OPEN_IF_DENSE_UP_TO = 100
+_DENSE_UP_TO = 1200  # open decisions; beyond, factorising the estimate costs more than it saves
 _MISSED = 1e-2  # a first-order gain that calls for opening more of them
-_ROUNDS = 8
+_HIGHEST_DAYS, _SPACING_DAYS = 10, 4  # of the other days near a peak, every fourth is watched
+_BEND = 2e-3  # by which a level may leave the straight line that stood in for it
+_AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
+_ROUNDS = 12
+_BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
 
 @dataclass(frozen=True, eq=False)
 class Finished:
     screened: Screened  # the point and prices, from which another solve can start
-    slopes: np.ndarray  # of the Lagrangian in the outputs, pools aside
-    slackness: float  # multipliers times their rows' room
-    limit_prices: np.ndarray
+    weights: np.ndarray | None = None  # the multipliers of the exact form's rows
     status: str = "not run"
     iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
@@ -41,12 +45,18 @@ class Finished:
         return self.status in CONVERGED
 
 
-def unfinished(problem: Problem, screened: Screened) -> Finished:
-    slopes = problem.smooth(screened.point)[1]
-    for name, price in zip(problem.goal.caps, screened.cap_prices):
-        slopes = slopes + price * problem.cap_slopes(screened.point, name)
-    slackness = float(-screened.cap_prices @ problem.cap_excess(screened.point))
-    return Finished(screened, slopes, slackness, np.zeros(len(problem.space.lower)))
+def lagrangian(
+    problem: Problem, prices: Screened, point: Point, weights: np.ndarray | None
+) -> tuple[np.ndarray, float]:
+    """Its slopes in the outputs, pools aside, and the multipliers times their rows' room.
+
+    Without IPOPT's `weights`, the multipliers are those that screening estimates.
+    """
+    form = problem.exact_form(point, prices.cap_prices, prices.pool_prices)
+    own = slice(0, form.pool_rows.start)
+    weights = (form.weights if weights is None else weights)[own]
+    room = (form.upper - form.values(point, form.guess))[own]
+    return (weights @ form.on_outputs[own]).reshape(point.outputs.shape), float(weights[1:] @ room[1:].clip(0))
 
 
 def _options(method: Method, variables: int) -> dict[str, object]:
@@ -70,30 +80,49 @@ def _options(method: Method, variables: int) -> dict[str, object]:
         # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
         "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
         "max_iter": 300 if exact else 500,
+        "mumps_pivot_order": _AMD if method.dense_estimate else _METIS,
     }
 
 
-def _best_exchange(problem: Problem, finished: Finished, point: Point) -> tuple[Step | None, float]:
-    """The LP's answer for the Lagrangian's gradient, and what it would gain to first order."""
-    prices = finished.screened.pool_prices
-    step, cost, _ = linear_step(problem, Stepper(problem.space), point, finished.slopes, prices, None, caps=False)
-    return step, float(cost @ (point.decisions - step.decisions)) + finished.slackness if step else np.nan
+def best_exchange(
+    problem: Problem, point: Point, slopes: np.ndarray, pool_prices: np.ndarray
+) -> tuple[LinearModel, Step, float]:
+    """The Lagrangian to first order, the best decisions for that, and what they would gain."""
+    linear = linearised(problem, point, slopes, pool_prices, caps=False)
+    step = Stepper(problem.space).best(linear)
+    return linear, step, float(linear.cost @ (point.decisions - step.decisions))
 
 
-def _promising(point: Point, step: Step) -> np.ndarray:
-    """The decisions in use, and as many again of those that come nearest to being worth it."""
+def _promising(point: Point, step: Step, method: Method) -> np.ndarray:
+    """The decisions in use, and up to as many again of those that come nearest to being worth it."""
     used = (point.decisions > 1e-9) | (step.decisions > 1e-9)
+    spare = min(used.sum(), _ALL_OPEN_IF_DENSE_UP_TO) if method.dense_estimate else used.sum()
     costs = np.where(used, np.inf, step.reduced_costs[: len(used)])
-    used[np.argsort(costs, kind="stable")[: int(_SPARE * used.sum())]] = True
+    used[np.argsort(costs, kind="stable")[:spare]] = True
     return used
+
+
+def _nearly_binding(form: ExactForm, point: Point, method: Method) -> np.ndarray:
+    """With the objective and the pools. Where a day's level costs an adjoint, only the highest days count."""
+    room = form.upper - form.values(point, form.guess)
+    rows = room < _NEAR
+    if not method.exact:
+        days = np.flatnonzero(rows & form.daily)
+        days = days[np.argsort(room[days], kind="stable")]
+        lower = np.sort(days[_HIGHEST_DAYS:])
+        rows[lower] = False
+        rows[lower[:: max(_SPACING_DAYS, len(lower) // _HIGHEST_DAYS)]] = True
+    rows[0] = rows[form.pool_rows] = True
+    return rows
 
 
 def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
     """Rows that are far from binding, and decisions far from paying, are left out until they matter."""
     space, iterations = problem.space, 0
-    result, seconds = unfinished(problem, start), defaultdict[str, float](float)
+    result, seconds = Finished(start), defaultdict[str, float](float)
     watched: np.ndarray | bool = False
-    opened = np.full(space.size, space.size <= _ALL_OPEN_UP_TO)
+    opened = np.full(space.size, space.size <= (_ALL_OPEN_IF_DENSE_UP_TO if method.dense_estimate else _ALL_OPEN_UP_TO))
+    curvature = None
 
     def each_iteration(_: np.ndarray) -> bool:
         nonlocal iterations
@@ -105,48 +134,48 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         began, screened = time.perf_counter(), result.screened
         point = screened.point
         whole = problem.exact_form(point, screened.cap_prices, screened.pool_prices)
-        watched = (whole.upper - whole.values(point, whole.guess) < _NEAR) | watched
-        watched[0] = watched[whole.pool_rows] = True
+        if result.weights is not None and not method.exact:
+            whole = replace(whole, weights=result.weights)
+        watched = _nearly_binding(whole, point, method) | watched
         form = whole.only(watched)
-        prices = linear_step(problem, Stepper(space), point, problem.smooth(point)[1], screened.pool_prices, None)[0]
-        if prices is None or watch.reason:
+        if watch.reason:
             return replace(result, status="not run")
-        opened |= _promising(point, prices)
-        nlp = Nlp(space, form, method.transcribe(form, point, opened), point.decisions, prices, opened)
+        prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
+        opened |= _promising(point, prices, method)
+        dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
+        curvature = Curvature.over(np.flatnonzero(opened), space.people(), curvature) if dense else None
+        transcription = method.transcribe(problem, form, point, opened, curvature)
+        nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
         seconds["building"] += time.perf_counter() - began
         answer = solve_nlp(nlp, _options(method, space.columns - int((~opened).sum())), each_iteration)
+        if isinstance(transcription, AdjointShooting):
+            curvature = transcription.curvature
         for phase, spent in answer.seconds.items():
             seconds[phase] += spent
         decisions, extras = nlp.decisions_and_extras(answer.variables)
         point = problem.at(decisions)
-        weights = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
-        own = slice(0, form.pool_rows.start)
+        weights = np.zeros(len(whole.upper))
+        weights[watched] = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
         result = Finished(
-            replace(start, point=point, pool_prices=weights[form.pool_rows]),
-            (weights[own] @ form.on_outputs[own]).reshape(point.outputs.shape),
-            float(weights[own][1:] @ (form.upper - form.values(point, extras))[own][1:].clip(0)),
-            answer.multipliers[len(answer.multipliers) - len(space.lower) :],
+            replace(start, point=point, pool_prices=weights[whole.pool_rows]),
+            weights,
             answer.status,
             result.iterations + answer.iterations,
             seconds,
         )
+        if answer.status in _BROKE_DOWN and curvature is not None:
+            curvature = None  # rounding has spoilt the estimate, and a fresh one can go on from here
+            continue
         if not result.converged:
             return result
         broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
         overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
-        step, gain = (None, 0.0) if opened.all() else _best_exchange(problem, result, point)
-        missed = step is not None and gain > _MISSED and (step.decisions[~opened] > 1e-9).any()
-        if not (broken or overdrawn or missed):
+        bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
+        missed = False
+        if not opened.all():
+            slopes, slackness = lagrangian(problem, result.screened, point, weights)
+            _, step, gain = best_exchange(problem, point, slopes, result.screened.pool_prices)
+            missed = gain + slackness > _MISSED and bool((step.decisions[~opened] > 1e-9).any())
+        if not (broken or overdrawn or bent or missed):
             return result
     return replace(result, status="Working_Set_Unsettled")
-
-
-def sensitivity(problem: Problem, finished: Finished, point: Point) -> Sensitivity:
-    """The gap is the share of the objective that the best exchange of doses would gain, to first order."""
-    space, pool_prices, per_cent = problem.space, finished.screened.pool_prices, problem.scale / 100
-    gain = _best_exchange(problem, finished, point)[1]
-    alone = problem.smooth(point)[1] if problem.goal.caps else finished.slopes
-    priced = finished.slopes + problem.overdraft_slopes(pool_prices)
-    gradient, switching = (per_cent * problem.daily_gradient(point, s).reshape(space.shape) for s in (alone, priced))
-    prices = finished.limit_prices * per_cent / space.unit
-    return Sensitivity(space, gradient, switching, prices, max(gain, 0.0) / max(problem.value(point), 1e-9))

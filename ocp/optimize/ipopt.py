@@ -18,7 +18,6 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "warm_start_init_point": "yes",
     "mumps_mem_percent": 50,
-    "mumps_pivot_order": 5,  # METIS
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
 }

@@ -6,10 +6,19 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ocp.errors import InfeasibleError
+from ocp.errors import InfeasibleError, SolverError
+from ocp.modeling.system import Trajectory
+from ocp.optimize.grid import Grid
 from ocp.optimize.space import DoseSpace
+from ocp.rollout.limits import Limits
 
 _TOLERANCE = 1e-9  # of a day's supply, so far below one dose
+_PRESOLVE_ABOVE = 2000  # columns
+_FLOOR_SERVED = 0.999  # a little more than the check asks, as the people within reach shift
+
+
+class NoSolution(SolverError):
+    """HiGHS proved that the rows and the box exclude each other."""
 
 
 class Program:
@@ -20,7 +29,6 @@ class Program:
         for option, value in (
             ("output_flag", False),
             ("threads", 1),
-            ("presolve", "off"),
             ("primal_feasibility_tolerance", _TOLERANCE),
             ("dual_feasibility_tolerance", _TOLERANCE),
         ):
@@ -33,22 +41,39 @@ class Program:
         box: tuple[np.ndarray, np.ndarray],
         matrix: sparse.csr_array,
         rows: tuple[np.ndarray, np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The solution, the rows' multipliers (at least 0 on an upper bound) and the reduced costs."""
         highs = self._highs
-        highs.passModel(
+        passed = highs.passModel(
             len(cost), matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
             cost, *box, *rows, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
             np.zeros(len(cost), dtype=np.int32),
         )  # fmt: skip
-        if self._basis is not None:
-            highs.setBasis(self._basis)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            warm, self._basis = self._basis is not None, None
-            return self.solve(cost, box, matrix, rows) if warm else None
+        if passed == highspy.HighsStatus.kError or not np.isfinite(cost).all():
+            raise SolverError("HiGHS refused a program with numbers out of range")
+        # Presolving shortens the chains of slacks, which pays where there is no basis to start from.
+        presolve = self._basis is None and len(cost) > _PRESOLVE_ABOVE
+        status = self._run(self._basis, presolve)
+        if status != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()
+            status = self._run(None, not presolve)
+        if status != highspy.HighsModelStatus.kOptimal:
+            self._basis = None
+            kind = NoSolution if status == highspy.HighsModelStatus.kInfeasible else SolverError
+            raise kind(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
         self._basis, solution = highs.getBasis(), highs.getSolution()
         return np.array(solution.col_value), -np.array(solution.row_dual), np.array(solution.col_dual)
+
+    def _run(self, basis: highspy.HighsBasis | None, presolve: bool) -> highspy.HighsModelStatus:
+        highs = self._highs
+        highs.setOptionValue("presolve", "on" if presolve else "off")
+        if basis is not None and highs.setBasis(basis) == highspy.HighsStatus.kError:
+            highs.clearSolver()
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS keeps one scheduler, and refuses to run if another program began it with other threads.
+            highs.setOptionValue("threads", 0)
+            highs.run()
+        return highs.getModelStatus()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +85,27 @@ class Step:
     excess: np.ndarray  # by which each cut is missed
 
 
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """A cost on the decisions, and cuts `cuts @ decisions <= room` that may be missed at a price."""
+
+    cost: np.ndarray
+    cuts: sparse.csr_array
+    room: np.ndarray
+    penalty: np.ndarray | float
+
+
 class Stepper:
-    """The best decisions for a linear cost, within the limits and some cuts that may be missed at a price."""
+    """The best decisions for a linear model, within the limits."""
 
     def __init__(self, space: DoseSpace) -> None:
         self.space, self._program = space, Program()
 
     def best(
-        self,
-        cost: np.ndarray,
-        cuts: sparse.csr_array,
-        room: np.ndarray,
-        penalty: np.ndarray | float,
-        around: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> Step | None:
-        space, count = self.space, len(room)
+        self, model: LinearModel, around: tuple[np.ndarray, np.ndarray] | None = None, eased: np.ndarray | float = 0.0
+    ) -> Step:
+        """`around` is a centre and a radius to stay within, and `eased` is added to the limits' rows."""
+        space, cost, cuts, count = self.space, model.cost, model.cuts, len(model.room)
         low, high = np.append(space.least, np.zeros(count)), np.full(space.columns + count, np.inf)
         if around is not None:
             low[: space.size], high[: space.size] = (around[0] - around[1]).clip(0), around[0] + around[1]
@@ -86,11 +117,9 @@ class Stepper:
             limits = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], len(low)))
             matrix = sparse.vstack([limits, wide + missed], format="csr")
         size = max(np.abs(cost).max(initial=0), 1e-12)
-        costs = np.concatenate([cost, np.zeros(space.columns - space.size), np.broadcast_to(penalty, count)])
-        rows = (np.append(space.lower, np.full(count, -np.inf)), np.append(space.upper, room))
-        if (found := self._program.solve(costs / size, (low, high), matrix, rows)) is None:
-            return None
-        values, prices, reduced = found
+        costs = np.concatenate([cost, np.zeros(space.columns - space.size), np.broadcast_to(model.penalty, count)])
+        rows = (np.append(space.lower + eased, np.full(count, -np.inf)), np.append(space.upper + eased, model.room))
+        values, prices, reduced = self._program.solve(costs / size, (low, high), matrix, rows)
         split = len(space.lower)
         return Step(
             values[: space.size].clip(0),
@@ -104,6 +133,8 @@ class Stepper:
 def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | float = 1.0) -> np.ndarray:
     """The nearest decisions that keep the limits. It would rather cut doses than start new ones."""
     decisions, size = decisions.clip(0), space.size
+    if not size:
+        return decisions
     doses, slacks = space.matrix[:, :size], space.matrix[:, size:]
     used = doses @ decisions
     cost = np.concatenate(
@@ -112,29 +143,39 @@ def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | fl
     low = np.append(np.zeros(2 * size), space.least[size:])
     high = np.concatenate([np.full(size, np.inf), decisions, np.full(slacks.shape[1], np.inf)])
     matrix = sparse.hstack([doses, -doses, slacks], format="csr")
-    found = Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used)) if size else None
-    return decisions if found is None else (decisions + found[0][:size] - found[0][size : 2 * size]).clip(0)
+    moves = Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used))[0]
+    return (decisions + moves[:size] - moves[size : 2 * size]).clip(0)
 
 
-def require_feasible(space: DoseSpace) -> None:
+def nearest_within_limits(space: DoseSpace, doses: np.ndarray) -> np.ndarray:
+    return project(space, space.nearest(doses))
+
+
+def space_around(limits: Limits, reference: Trajectory, grid: Grid) -> DoseSpace:
+    """The decisions under every limit, with the fairness floor as far as `reference` has people for it."""
+    return DoseSpace(limits, grid, limits.fairness(reference, _FLOOR_SERVED))
+
+
+def feasible_space(limits: Limits, reference: Trajectory, grid: Grid) -> DoseSpace:
     """Raises InfeasibleError with each demand that the other limits leave no doses for.
 
     A shortfall within rounding, such as whole past doses leave, is waived.
     """
+    space = space_around(limits, reference, grid)
     blocks = [block for block in space.blocks if block.limit.demands and block.slack is not None]
     columns = np.array([c for b in blocks for c in range(b.slack or 0, (b.slack or 0) + len(b.days))], dtype=int)
     if not len(columns) or space.with_slacks(np.zeros(space.size))[columns].min() >= 0:
-        return
+        return space
     # A shortfall is the negative part of a slack.
     matrix = sparse.hstack([space.matrix, -space.matrix[:, columns]], format="csr")
     cost = np.append(np.zeros(space.columns), np.ones(len(columns)))
     box = (np.zeros(len(cost)), np.full(len(cost), np.inf))
-    found = Program().solve(cost, box, matrix, (space.lower, space.upper))
-    if found is None:
-        raise InfeasibleError("The limits contradict each other. Relax the supply, capacity or intervals.")
+    try:
+        values = Program().solve(cost, box, matrix, (space.lower, space.upper))[0]
+    except NoSolution:
+        raise InfeasibleError("The limits contradict each other. Relax the supply, capacity or intervals.") from None
     short = np.zeros(space.columns)
-    short[columns] = found[0][space.columns :]
-    space.least = -short
+    short[columns] = values[space.columns :]
     scenario, lines = space.limits.scenario, []
     for block in blocks:
         doses = short[block.slack :][: len(block.days)] * space.unit
@@ -147,6 +188,7 @@ def require_feasible(space: DoseSpace) -> None:
                 f"{scenario.date_of(block.days[worst])}"
             )
     if lines:
-        more = [f"and {len(lines) - 20} more"] * (len(lines) > 20)
+        more = [f"and {len(lines) - 20} more"] if len(lines) > 20 else []
         remedy = "Raise the supply, the capacity or the share who are eligible and willing, or relax these limits."
         raise InfeasibleError("\n  ".join(["The limits cannot all be met:", *lines[:20], *more]) + "\n" + remedy)
+    return space.waiving(short)

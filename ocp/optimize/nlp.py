@@ -50,7 +50,7 @@ class Nlp:
         self.hessian_entries = method.hessian_entries
 
         self._per_variable, self._per_value = np.ones(shape[1]), np.ones(shape[0])
-        if method.hessian_entries is None:  # a small group's doses bend the objective more
+        if not method.exact:  # a small group's doses bend the objective more
             people = space.people().clip(1e-6)
             self._per_variable[: space.size] = np.sqrt(people / people.mean())
         self._per_variable[space.size : self._own] = method.sizes

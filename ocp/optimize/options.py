@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.modeling.integrators import INTEGRATORS
+from ocp.optimize.methods.curvature import Curvature
+from ocp.optimize.methods.single_shooting import AdjointShooting
 from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.problem import ExactForm, Point, Problem
 
@@ -14,6 +15,7 @@ METHODS = ("auto", "single-shooting", "multiple-shooting", "collocation")
 _SEGMENTS = 6
 _ELEMENT_DAYS = 3.5
 _AFFORDABLE_FLOPS = 4e10  # for one exact Hessian
+_AFFORDABLE_STAGES = 400  # each is chained in Python; beyond this, many quasi-Newton steps cost less
 _FEW_DECISIONS = 100  # a quasi-Newton estimate learns so few directions quickly
 
 
@@ -52,9 +54,9 @@ class Method:
         self._problem, self._degree = problem, options.degree
         scenario = problem.response.system.scenario
         every = scenario["decide_every"]
-        self._segment_days = options.segment_days or -(-scenario.days // (_SEGMENTS * every)) * every
-        self._days = scenario.days
-        self._stages = scenario.days * scenario["steps_per_day"] * len(INTEGRATORS[scenario["integrator"]].b)
+        self._segment_days = options.segment_days or -(-scenario.counted_days // (_SEGMENTS * every)) * every
+        self._days = scenario.counted_days
+        self._stages = problem.response.stages
         self._states = problem.response.feedback_compartments() * scenario.strata.count
         robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS
         self.name = options.method
@@ -62,14 +64,18 @@ class Method:
             exact = not robust and not few and not problem.response.drains and self._affordable(self._segment_days)
             self.name = "multiple-shooting" if exact else "single-shooting"
         if self.name == "single-shooting":
-            self._segment_days = scenario.days
+            self._segment_days = scenario.counted_days
         elif robust:
             raise InputError(f"--robust does not work with --method {self.name}. Use single-shooting or auto.")
-        self.exact = self.name != "single-shooting" or not (robust or few or not self._affordable(scenario.days))
+        self.exact = self.name != "single-shooting" or not (
+            robust or few or not self._affordable(scenario.counted_days)
+        )
+        # Only a dense estimate copes with the corners where groups run out of people. Drained pools have none.
+        self.dense_estimate = not self.exact and not problem.response.drains
         if self.name != "single-shooting" and (needed := self._bytes()) > 0.75 * _memory_bytes():
             raise InputError(
                 f"--method {self.name} would need about {needed / 1e9:,.0f} GB for {self._states:,} states over "
-                f"{scenario.days} days, and this machine has {_memory_bytes() / 1e9:.0f} GB. "
+                f"{scenario.counted_days} days, and this machine has {_memory_bytes() / 1e9:.0f} GB. "
                 "Use --method single-shooting."
             )
 
@@ -80,7 +86,7 @@ class Method:
     def _affordable(self, segment_days: int) -> bool:
         columns = self._columns(segment_days)
         chain = 2 * self._stages * self._states * columns * (2 * self._states + columns)
-        return chain + self._days / segment_days * columns**3 < _AFFORDABLE_FLOPS
+        return self._stages <= _AFFORDABLE_STAGES and chain + self._days / segment_days * columns**3 < _AFFORDABLE_FLOPS
 
     def _bytes(self) -> float:
         """Stored derivatives and the factors of IPOPT's linear system, with constants from measured runs."""
@@ -93,17 +99,17 @@ class Method:
             + 120 * self._days / self._segment_days * (self._states + columns) ** 2
         )
 
-    def transcribe(self, form: ExactForm, point: Point, opened: np.ndarray) -> Transcription:
+    def transcribe(
+        self, problem: Problem, form: ExactForm, point: Point, opened: np.ndarray, curvature: Curvature | None
+    ) -> Transcription:
+        if not self.exact:
+            return AdjointShooting(problem, form, point, curvature)
         from ocp.optimize.methods.stages import Stages
 
-        if not self.exact:
-            from ocp.optimize.methods.single_shooting import AdjointShooting
-
-            return AdjointShooting(self._problem, form, point)
         if self.name == "collocation":
             from ocp.optimize.methods.collocation import Collocation
 
-            return Collocation(Stages(self._problem, point, opened), form, point, self._degree, _ELEMENT_DAYS)
+            return Collocation(Stages(problem, point, opened), form, point, self._degree, _ELEMENT_DAYS)
         from ocp.optimize.methods.multiple_shooting import MultipleShooting
 
-        return MultipleShooting(Stages(self._problem, point, opened), form, point, self._segment_days)
+        return MultipleShooting(Stages(problem, point, opened), form, point, self._segment_days)

@@ -1,11 +1,8 @@
 """A goal over a dose space: in exact form for IPOPT, and in smooth form for screening."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,32 +10,14 @@ from scipy.special import expit, logsumexp, softmax
 
 from ocp.modeling.system import Setting
 from ocp.optimize.goal import Goal, tail_mean
-from ocp.optimize.response import Pass, Response
+from ocp.optimize.response import WASTE, Pass, Response
 from ocp.optimize.space import DoseSpace
+from ocp.threads import in_parallel
 
-# How far the corner where a group runs out of people is rounded, as a share of the group.
+# How far the corner where a group runs out of people is rounded, as a share of the pool that waits for the dose.
 WIDE, NARROW = 1e-2, 2e-3
 _PEAK_SOFTNESS = 0.003  # of the peak
-_TAIL_SOFTNESS = 0.01  # of the objective
-
-
-def cores() -> int:
-    """The cores to use. A sweep's workers set OCP_THREADS=1, as each has one to itself."""
-    machine = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    chosen = os.environ.get("OCP_THREADS", "")
-    return int(chosen) if chosen.isdecimal() and int(chosen) else machine
-
-
-def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """CasADi and HiGHS release the interpreter's lock, so threads do run side by side."""
-    listed = list(items)
-    if len(listed) < 2 or cores() == 1:
-        return [work(item) for item in listed]
-    pool = ThreadPoolExecutor(cores())
-    try:
-        return list(pool.map(work, listed))
-    finally:
-        pool.shutdown(cancel_futures=True)
+_TAIL_SOFTNESS = 0.01  # of what is at stake
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +38,7 @@ class ExactForm:
     guess: np.ndarray
     weights: np.ndarray  # a guess at each row's multiplier, with 1 for the objective
     pool_rows: slice
+    daily: np.ndarray  # whether each row bounds one day's level
 
     def values(self, point: "Point", extras: np.ndarray) -> np.ndarray:
         return self.on_outputs @ point.outputs.ravel() + self.on_extras @ extras
@@ -67,28 +47,63 @@ class ExactForm:
         """Without some rows. The objective and the pools' rows must stay."""
         rows, first = np.flatnonzero(watched), int(watched[: self.pool_rows.start].sum())
         kept = self.on_outputs[rows], self.on_extras[rows], self.upper[rows]
-        return ExactForm(*kept, self.least, self.guess, self.weights[rows], slice(first, len(rows)))
+        return ExactForm(*kept, self.least, self.guess, self.weights[rows], slice(first, len(rows)), self.daily[rows])
 
 
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """Values are percentages: the objective of `scale`, and each capped outcome of its cap.
+    """Values are percentages of what is at stake: `scale` in the objective, and `cap_scales` in capped outcomes.
 
-    With `draws` the objective is their tail's mean. Caps always hold in the nominal setting.
+    With `drawn` settings the objective is their tail's mean. Caps always hold in the nominal setting.
     """
 
-    def __init__(
-        self, space: DoseSpace, response: Response, goal: Goal, scale: float, draws: Sequence[Setting] = ()
-    ) -> None:
-        self.space, self.response, self.goal, self.scale = space, response, goal, scale
-        self.width = WIDE
-        self.settings = [*draws, *[response.system.nominal] * (not draws or bool(goal.caps))]
-        self.draws = len(draws) or 1
-        self._first_levels = np.array([response.first_levels(setting) for setting in self.settings])
-        groups = space.index % space.width
-        self.pools = np.unique(groups) if response.drains else groups[:0]
+    space: DoseSpace
+    response: Response
+    goal: Goal
+    scale: float
+    cap_scales: dict[str, float]
+    drawn: Sequence[Setting] = ()
+    waste_price: float = 0.0  # of a dose that finds nobody, in units of the objective
+    width: float = WIDE
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        if self.drawn and not self.goal.caps:
+            return list(self.drawn)
+        return [*self.drawn, self.response.system.nominal]
+
+    @property
+    def draws(self) -> int:
+        return len(self.drawn) or 1
+
+    @cached_property
+    def pools(self) -> np.ndarray:
+        groups = self.space.index % self.space.width
+        return np.unique(groups) if self.response.drains else groups[:0]
+
+    @cached_property
+    def _first_levels(self) -> np.ndarray:
+        return np.array([self.response.first_levels(setting) for setting in self.settings])
+
+    @cached_property
+    def _weights(self) -> dict[str, float]:
+        return self.goal.weights | ({WASTE: self.waste_price} if WASTE in self.response.totals else {})
+
+    def without_waste(self, slopes: np.ndarray) -> np.ndarray:
+        """Slopes in the outputs, less the price on doses for nobody, which is no part of the user's objective."""
+        slopes = slopes.copy()
+        if WASTE in self.response.totals:
+            slopes[:, self.response.place(WASTE)] = 0
+        return slopes
 
     def at(self, decisions: np.ndarray) -> Point:
-        doses = self.space.doses(decisions)
+        return self._simulated(decisions, self.space.doses(decisions))
+
+    def at_doses(self, doses: np.ndarray) -> Point:
+        """A schedule that may vary within periods. Its decisions are those that give each period the same."""
+        return self._simulated(self.space.nearest(doses), doses)
+
+    def _simulated(self, decisions: np.ndarray, doses: np.ndarray) -> Point:
         runs = in_parallel(lambda setting: self.response.forward(doses, setting, self.width), self.settings)
         return Point(decisions, runs, np.array([run.outputs for run in runs]))
 
@@ -114,7 +129,7 @@ class Problem:
         return self._series(outputs, name).max(axis=1)
 
     def _per_draw(self, outputs: np.ndarray) -> np.ndarray:
-        values = sum(weight * self.outcome(outputs, name) for name, weight in self.goal.weights.items())
+        values = sum(weight * self.outcome(outputs, name) for name, weight in self._weights.items())
         return 100 / self.scale * np.asarray(values)[: self.draws]
 
     def value(self, point: Point) -> float:
@@ -145,7 +160,7 @@ class Problem:
     def smooth(self, point: Point) -> tuple[float, np.ndarray]:
         """The objective with its corners rounded, and its slopes in the outputs."""
         values, slopes = np.zeros(len(self.settings)), np.zeros_like(point.outputs)
-        for name, weight in self.goal.weights.items():
+        for name, weight in self._weights.items():
             soft, soft_slopes = self._soft(point.outputs, name)
             values += 100 / self.scale * weight * soft
             slopes += 100 / self.scale * weight * soft_slopes
@@ -153,7 +168,7 @@ class Problem:
         return value, slopes * np.append(shares, np.zeros(len(values) - self.draws))[:, None]
 
     def _per_cent_of_cap(self, name: str) -> float:
-        return 100 / max(self.goal.caps[name], 1e-3)
+        return 100 / self.cap_scales[name]
 
     def cap_excess(self, point: Point) -> np.ndarray:
         caps = self.goal.caps.items()
@@ -198,7 +213,7 @@ class Problem:
             slopes = self._soft(point.outputs, name)[1][draw, place]
             return zip(range(draw * size + place.start, draw * size + place.stop), slopes / max(slopes.sum(), 1))
 
-        for name, weight in goal.weights.items():
+        for name, weight in self._weights.items():
             factor = 100 / self.scale * weight
             for draw, (outputs, peaks) in enumerate(terms):
                 if name in response.totals:
@@ -228,6 +243,8 @@ class Problem:
         rows += [({response.first_pool + g: -1 / self.space.unit}, {}, 0, p) for g, p in zip(self.pools, pool_prices)]
         on_outputs, on_extras, upper, weights = zip((*objective, np.inf, 1.0), *rows)
         least, guess = np.array(extras).reshape(-1, 2).T
+        levels = range(len(response.totals), response.first_pool)
+        daily = [len(row) == 1 and next(iter(row)) % size in levels for row in on_outputs]
         return ExactForm(
             _from_rows(on_outputs, size * len(self.settings)),
             _from_rows(on_extras, len(extras)),
@@ -236,6 +253,7 @@ class Problem:
             guess,
             np.array(weights, dtype=float),
             slice(first_pool, len(rows) + 1),
+            np.array(daily),
         )
 
 

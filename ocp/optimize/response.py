@@ -8,7 +8,11 @@ import numpy as np
 
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.equations import Equations
+from ocp.modeling.integrators import INTEGRATORS
 from ocp.modeling.system import SMOOTHING, Setting, System
+
+WASTE = "doses for nobody"  # a total that the response adds to the model's own
+_BLOCK_DAYS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +33,24 @@ class Response:
     least 0, and in exchange the equations have no corner where a group runs out of people.
     """
 
-    def __init__(self, system: System, outcomes: Sequence[str], pools: bool = True) -> None:
+    def __init__(
+        self, system: System, outcomes: Sequence[str], pools: bool = True, largest_pool: float = np.inf
+    ) -> None:
         declared, scenario = system.declaration, system.scenario
-        self.system, self.days = system, scenario.days
+        self.system, self.days = system, scenario.counted_days
         self.totals = [name for name in outcomes if name in declared.totals]
         self.peaks = [name for name in outcomes if name not in declared.totals]
         self.drains = pools and system.drains
-        self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth")
+        self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth", largest_pool)
         source = next(iter(declared.doses[0].moves))
-        self.rates = stacked([ca.sum1(declared.totals[name].value) for name in self.totals])
+        rates = [ca.sum1(declared.totals[name].value) for name in self.totals]
+        if not self.drains and not scenario.pulsed:
+            self.totals.append(WASTE)
+            rates.append(ca.sum1(equations.doses) - ca.sum1(equations.dosing.moved(pulse=False)))
+        self.rates = stacked(rates)
         self.levels = stacked([ca.sum1(declared.levels[name.removeprefix("peak-")].value) for name in self.peaks])
-        self.pool = stacked([declared.states[source]] * self.drains)
-        self.compartments = equations.needed_for([self.rates, self.levels, self.pool, declared.states[source]])
+        self.pool = declared.states[source] if self.drains else stacked([])
+        self.compartments = equations.needed_for([self.rates, self.levels])
         self._rows = [system.compartments.index(name) for name in self.compartments]
         strata = scenario.strata.count
         first = self.compartments.index(source) * strata
@@ -53,23 +63,23 @@ class Response:
         levels = equations.function("levels", self.compartments, [self.levels])
         self._levels = Call(levels)
         read = ca.vertcat(sums, levels.call([after, doses, context], True, False)[0])
-        hazard = stacked([equations.leaving[source] + ca.MX(strata, 1)] * self.drains)
+        hazard = equations.dosing.leaving() if self.drains else stacked([])
         hazard = equations.function("hazard", self.compartments, [hazard]).call([state, doses, context], True, False)
         day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)])
         self._forward = Call(day.mapaccum(self.days))
         costate, seed = ca.MX.sym("costate", state.numel()), ca.MX.sym("seed", read.numel())
         gradient = ca.gradient(ca.dot(costate, after) + ca.dot(seed, read), ca.vertcat(state, doses))
         parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
-        back = compiled("back", [costate, state, doses, context, seed], parts)
-        self._backward = Call(back.mapaccum(self.days))
+        self._back = compiled("back", [costate, state, doses, context, seed], parts)
+        self._backward = {self.days: Call(self._back.mapaccum(self.days))}  # by the days that it covers
+        stages = self.days * scenario["steps_per_day"] * len(INTEGRATORS[scenario["integrator"]].b)
+        self.stages, self.work = stages, stages * state.numel()  # what one pass costs
         self.passes = [0, 0]  # forward and backward, for the benchmarks
 
     def feedback_compartments(self) -> int:
         """How many compartments an NLP must hold: all but those that only add to a total."""
-        declared = self.system.declaration
-        drivers = [flow.people for flow in declared.flows if flow.infects]
-        sources = [declared.states[name] for dose in declared.doses for name in dose.moves]
-        return len(self.equations.needed_for([*drivers, *sources, self.levels]))
+        drivers = [flow.people for flow in self.system.declaration.flows if flow.infects]
+        return len(self.equations.needed_for([*drivers, self.levels]))
 
     def first_state(self, setting: Setting) -> np.ndarray:
         return setting.state[self._rows].ravel()
@@ -104,7 +114,13 @@ class Response:
         seeds = np.hstack([np.tile(weights[:count], (self.days, 1)), daily])
         last = np.zeros(run.states.shape[1])
         last[self._pool] = weights[self.first_pool :]
-        return self._backward(last, run.states[-2::-1], run.doses[::-1], run.contexts[::-1], seeds[::-1])[1][::-1]
+        # Days after the last seed have no gradient. A few lengths serve for all.
+        seeded = self.days if last.any() else 1 + np.flatnonzero(seeds.any(axis=1)).max(initial=0)
+        days = min(-(-int(seeded) // _BLOCK_DAYS) * _BLOCK_DAYS, self.days)
+        if days not in self._backward:
+            self._backward[days] = Call(self._back.mapaccum(days))
+        inputs = (values[days - 1 :: -1] for values in (run.states, run.doses, run.contexts, seeds))
+        return np.pad(self._backward[days](last, *inputs)[1][::-1], [(0, self.days - days), (0, 0)])
 
     def pool_slopes(self, run: Pass) -> np.ndarray:
         """By day and group: what a dose takes from the final pool, if the force of infection stays as it is."""

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ocp.optimize.linear import Step, Stepper
+from ocp.errors import SolverError
+from ocp.optimize.linear import LinearModel, Stepper
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.watch import Watch
 
-_CAP_PENALTY = 1e3  # per cent of the objective for one per cent of a cap
+_CAP_PENALTY = 1e3  # per cent of the objective for one per cent of a capped outcome
 _OVERDRAFT_PENALTY = 1e3  # times the steepest slope
 _PATIENCE = 4
 
@@ -24,13 +25,13 @@ class Screened:
     pool_prices: np.ndarray
     radius: np.ndarray
     iterations: int
+    failure: str = ""  # why a linear program ended the search
 
 
-def linear_step(
-    problem: Problem, stepper: Stepper, point: Point, slopes: np.ndarray, pool_prices: np.ndarray,
-    radius: np.ndarray | None, caps: bool = True,
-) -> tuple[Step | None, np.ndarray, sparse.csr_array]:  # fmt: skip
-    """The LP's answer at a point, its cost, and the pools' rows.
+def linearised(
+    problem: Problem, point: Point, slopes: np.ndarray, pool_prices: np.ndarray, caps: bool = True
+) -> LinearModel:
+    """The problem to first order at a point. The cuts are the pools, and then the caps.
 
     The pools' rows hold only each group's own doses. The rest of their gradient, times their
     prices, joins the cost, so that one adjoint does for all of them.
@@ -44,8 +45,7 @@ def linear_step(
         cuts = sparse.vstack([pools, sparse.csr_array(np.array(rows))], format="csr")
         excess = np.append(excess, problem.cap_excess(point))
         penalty = np.append(penalty, np.full(len(rows), _CAP_PENALTY))
-    around = None if radius is None else (point.decisions, radius)
-    return stepper.best(cost, cuts, cuts @ point.decisions - excess, penalty, around), cost, pools
+    return LinearModel(cost, cuts, cuts @ point.decisions - excess, penalty)
 
 
 def unscreened(problem: Problem, decisions: np.ndarray, movable: np.ndarray | bool = True) -> Screened:
@@ -53,27 +53,45 @@ def unscreened(problem: Problem, decisions: np.ndarray, movable: np.ndarray | bo
     return Screened(problem.at(decisions), *prices, movable * problem.space.people().clip(1e-4, 1) / 2, 0)
 
 
+@dataclass(frozen=True, eq=False)
+class _Merit:
+    """What a step must lower: the objective, plus an exact penalty on overdrawn pools and broken caps.
+
+    A pool's penalty is on its straight line from the step's origin. How far it bends from that line
+    counts at the price that was folded into the step's cost, as in a Lagrangian.
+    """
+
+    problem: Problem
+    linear: LinearModel
+    folded_prices: np.ndarray
+    pool_weights: np.ndarray
+    cap_weights: np.ndarray
+
+    def __call__(self, trial: Point) -> float:
+        problem = self.problem
+        straight = (self.linear.cuts @ trial.decisions - self.linear.room)[: len(problem.pools)]
+        bent = self.folded_prices @ (problem.overdraft(trial) - straight)
+        broken = self.pool_weights @ straight.clip(0) + self.cap_weights @ problem.cap_excess(trial).clip(0)
+        return problem.smooth(trial)[0] + bent + broken
+
+
 def screen(problem: Problem, start: Screened, watch: Watch, tolerance: float, iterations: int) -> Screened:
     """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
     stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), list[float]()
-    cap_weights, converged = cap_prices, False
+    cap_weights, converged, failure = cap_prices, False, ""
     while len(gains) < iterations and not converged and not watch.reason:
-        step, cost, pools = linear_step(problem, stepper, point, problem.smooth(point)[1], pool_prices, radius)
-        if step is None:
+        linear = linearised(problem, point, problem.smooth(point)[1], pool_prices)
+        try:
+            step = stepper.best(linear, around=(point.decisions, radius))
+        except SolverError as error:
+            failure = str(error)
             break
         move, folded = step.decisions - point.decisions, pool_prices
         pool_prices, cap_prices = np.split(step.cut_prices, [len(problem.pools)])
         pool_prices = np.where(step.excess[: len(folded)] > 1e-9, folded, pool_prices)
         cap_weights = np.maximum(1.5 * cap_prices, cap_weights / 2)
-        overdrawn = problem.overdraft(point)
-
-        def merit(trial: Point) -> float:
-            straight = overdrawn + pools @ (trial.decisions - point.decisions)  # noqa: B023
-            bent = folded @ (problem.overdraft(trial) - straight)  # noqa: B023
-            broken = 1.5 * pool_prices @ straight.clip(0) + cap_weights @ problem.cap_excess(trial).clip(0)  # noqa: B023
-            return problem.smooth(trial)[0] + bent + broken
-
+        merit = _Merit(problem, linear, folded, 1.5 * pool_prices, cap_weights)
         before, length = merit(point), 1.0
         while (gain := before - merit(trial := problem.at(point.decisions + length * move))) <= 0 and length > 0.05:
             length /= 3
@@ -84,8 +102,8 @@ def screen(problem: Problem, start: Screened, watch: Watch, tolerance: float, it
         heading = np.where(np.abs(move) > 1e-9, move, heading)
         point = trial if gain > 0 else point
         gains.append(max(gain, 0))
-        promised = -cost @ move
+        promised = -linear.cost @ move
         converged = (len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance and gain > 0) or (
             abs(promised) < tolerance / 20 and gain < tolerance / 20
         )
-    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains))
+    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains), failure)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ocp.optimize.goal import Goal
-from ocp.optimize.space import DoseSpace
+from ocp.optimize.linear import LinearModel
+from ocp.optimize.problem import Problem
 from ocp.rollout.campaign import Rollout
 
 
@@ -22,11 +23,13 @@ class Start:
 class Sensitivity:
     """First-order facts about a solution, in units of the objective."""
 
-    space: DoseSpace
+    problem: Problem
+    linear: LinearModel  # of the Lagrangian, in per cent of the problem's scale
+    slopes: np.ndarray  # of the Lagrangian in the outputs
+    pool_prices: np.ndarray
     gradient: np.ndarray  # per visit: days, doses, dose groups
     switching: np.ndarray  # the same, with the prices of caps and of people left
-    limit_prices: np.ndarray  # per visit, for each of the space's rows
-    gap: float
+    gap: float  # as a share of what is at stake
 
 
 @dataclass(frozen=True, eq=False)

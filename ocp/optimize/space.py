@@ -1,11 +1,13 @@
 """The decisions, and the limits as sparse linear rows over them."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from ocp.optimize.grid import Grid
 from ocp.rollout.limits import Limit, Limits
 
 
@@ -27,18 +29,15 @@ class DoseSpace:
     row and links it to the row before, so that its rows stay short. Rows are in `unit` doses.
     """
 
-    def __init__(self, limits: Limits, more: Sequence[Limit] = ()) -> None:
+    def __init__(self, limits: Limits, grid: Grid, more: Sequence[Limit] = ()) -> None:
         self.limits = limits
-        scenario = limits.scenario
         self.shape = limits.past.shape
         self.width = int(np.prod(self.shape[1:]))
-        self.profile = self._profile()
+        self.grid, self.period, self.profile = grid, grid.periods, grid.profile
         self.unit = float(self.profile[self.profile > 0].mean()) if self.profile.any() else 1.0
-        days = np.arange(scenario.days)
-        self.period = days if scenario.pulsed else days // scenario["decide_every"]
         active = np.flatnonzero(self.profile)
         self._days = sparse.csr_array(
-            (self.profile[active], (active, self.period[active])), shape=(len(days), self.period[-1] + 1)
+            (self.profile[active], (active, self.period[active])), shape=(len(self.period), self.period[-1] + 1)
         )
         self.free = np.repeat(self._days.sum(axis=0) > 0, self.width)
         every = [*limits.all, *more]
@@ -48,17 +47,11 @@ class DoseSpace:
         self.size = len(self.index)
         self._assemble(every)
 
-    def _profile(self) -> np.ndarray:
-        """The doses that a decision of 1 gives on each day."""
-        limits = self.limits
-        if limits.stock:
-            stocked = (limits.arrivals.cumsum() > 0) & (limits.capacity > 0)
-            profile = stocked * limits.usable()[-1] / max(stocked.sum(), 1)
-        else:
-            profile = np.minimum(limits.arrivals, limits.capacity).clip(
-                max=limits.willing.sum() * 2 + limits.before.sum()
-            )
-        return np.where(np.arange(len(profile)) >= limits.first_day, profile, 0)
+    def waiving(self, shortfalls: np.ndarray) -> "DoseSpace":
+        """The same space, in which each column may fall this far below 0."""
+        space = copy.copy(self)
+        space.least = -shortfalls
+        return space
 
     def people(self) -> np.ndarray:
         """For each decision: the size of its group, in periods' worth of supply."""
@@ -115,14 +108,18 @@ class DoseSpace:
         return kept, rows[kept], room.ravel()[kept]
 
     def _running_rows(self, limit: Limit) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-        """Between days on which its slope changes a running sum is straight, and needs no rows."""
+        """Between days on which its slope changes a running sum is straight, and needs no rows.
+
+        Each row that is kept holds only the doses since the one before. `_assemble` chains them: a row's
+        slack is the last one's, plus the room gained since, minus those doses.
+        """
         rows, room = self._increments(limit)[:, self.index], self._room(limit)
         count = room.shape[1]
         finite, steady = np.isfinite(room), np.where(np.isfinite(room), room, 1e300)
         bends: np.ndarray = np.ones(room.size, dtype=bool)
         bends[:-1] = abs(rows[1:] - rows[:-1]).sum(axis=1) > 1e-9 * self.unit
         bends = bends.reshape(room.shape)
-        bends[:, 1:-1] |= abs(np.diff(steady, 2)) > 1e-6
+        bends[:, 1:-1] |= abs(np.diff(steady, 2)) > 1e-6 + 1e-10 * self.unit
         bends[:, -1] = True
         bends[:, self.limits.first_day] |= finite[:, self.limits.first_day] & (room[:, self.limits.first_day] < 0)
         started = np.maximum.accumulate((np.diff(rows.indptr) > 0).reshape(room.shape), axis=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocp.optimize.linear import Stepper
+from ocp.optimize.linear import LinearModel, Stepper
 from ocp.optimize.problem import Point, Problem
 
 
@@ -15,6 +15,5 @@ def random_decisions(problem: Problem, reference: Point, seed: list[int], vertic
     mixed = np.zeros(space.size)
     for share in generator.dirichlet(np.ones(vertices)):
         priority = generator.random(space.width)[space.index % space.width] + 0.2 * generator.random(space.size)
-        step = stepper.best(-priority * earlier / earlier.max(), rows, room, 1e3)
-        mixed += share * (reference.decisions if step is None else step.decisions)
+        mixed += share * stepper.best(LinearModel(-priority * earlier / earlier.max(), rows, room, 1e3)).decisions
     return mixed

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.optimize.optimizer import Optimizer
-from ocp.output.page import Section, as_text, day, number
+from ocp.output.page import Section, as_text, counted, day, number
 from ocp.rollout.order import national
 from ocp.studies.check import doubts
 
@@ -16,7 +16,7 @@ class Checkup:
         campaign = optimizer.campaign
         scenario, system, limits = campaign.scenario, campaign.system, campaign.limits
         setting, doses_each = system.nominal, system.dose_shape[0] * system.at_once
-        self._scenario, self.warnings = scenario, doubts(campaign)
+        self._scenario, self.warnings = scenario, [*scenario.warnings, *doubts(campaign)]
         self.groups = pd.DataFrame(
             {
                 "group": scenario.dose_groups.labels,
@@ -43,15 +43,18 @@ class Checkup:
 
     def __str__(self) -> str:
         facts, scenario = self.summary, self._scenario
-        regions = f" in {len(facts['regions'])} regions" * scenario.strata.has_regions
+        regions = f" in {len(facts['regions'])} regions" if scenario.strata.has_regions else ""
+        share = ", and nobody is waiting for one"
+        if facts["demand"] >= 1:
+            ratio = facts["supply"] / facts["demand"]
+            share = f", {f'{ratio:.0%} of' if ratio < 10 else f'{ratio:,.0f} times'} a demand of {facts['demand']:,.0f}"
         lines = [
-            f"Model {facts['model']}, {scenario.days} days from {day(scenario.start)}, "
-            f"{len(scenario.strata.groups)} groups{regions}.",
+            f"Model {facts['model']}, {counted(scenario.days, 'day')} from {day(scenario.start)}, "
+            f"{counted(len(scenario.strata.groups), 'group')}{regions}.",
             f"R0 is {facts['r0']:.2f} (nobody immune, the first day's contacts), and R now is {facts['r_now']:.2f}.",
-            f"Supply is {facts['supply']:,.0f} doses, {facts['supply'] / max(facts['demand'], 1):.0%} of a "
-            f"demand of {facts['demand']:,.0f}.",
-            f"The problem has {facts['states']:,} states, {facts['decisions']:,} decisions and "
-            f"{facts['limit_rows']:,} rows of limits.",
+            f"Supply is {counted(round(facts['supply']), 'dose')}{share}.",
+            f"The problem has {counted(facts['states'], 'state')}, {counted(facts['decisions'], 'decision')} and "
+            f"{counted(facts['limit_rows'], 'row')} of limits.",
         ]
         table = self.groups.map(lambda value: value if isinstance(value, str) else number(value))
         table.columns = pd.Index(["Group", "People", "Vaccinated", "Eligible and willing"])

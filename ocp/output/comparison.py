@@ -9,11 +9,11 @@ import pandas as pd
 from ocp.output import tables
 from ocp.output.folders import safe_name
 from ocp.output.output import Output, Pictures
-from ocp.output.page import Picture, Section, change, lower_first, number
+from ocp.output.page import NEGLIGIBLE, Picture, Section, change, lower_first, number
 from ocp.output.result import Result, sample_table, spread_facts
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions
-from ocp.output.telling.schedule import objective_words, order_sentences
+from ocp.output.telling import assumptions, headline, horizon
+from ocp.output.telling.words import broken, footnote, marked, objective_words
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread
 
@@ -22,21 +22,23 @@ class Comparison(Output):
     """`table` has a row for each strategy, and `results` each row's Result."""
 
     def __init__(self, runs: Sequence[Run], spread: Spread | None) -> None:
+        super().__init__()
         self._runs, self._spread, self._campaign = runs, spread, runs[0].campaign
         self._rollouts = [run.rollout for run in runs]
         self._optima = [run for run in runs if run.solution]
         self.scenario = self._campaign.scenario
         self.results = {run.rollout.name: Result(run) for run in runs}
         self.table = tables.outcome_table(self._rollouts)
-        self._best = self.table[[rollout.keeps_limits for rollout in self._rollouts]].min()
+        self._best = self.table[[not broken(rollout, runs[0].goal) for rollout in self._rollouts]].min()
         self.status = (
             "optimal" if all(self.results[run.rollout.name].status == "optimal" for run in self._optima) else "feasible"
         )
 
     @property
     def percent_above_best(self) -> pd.DataFrame:
-        """Against the best row that keeps the limits."""
-        return (100 * (self.table / self._best - 1)).mask(self.table == self._best, 0.0)
+        """Against the best row that keeps the limits and caps. It is NaN where that has next to nothing."""
+        table, best = self.table, self._best
+        return (100 * (table / best.where(best >= NEGLIGIBLE) - 1)).mask(table == best, 0.0)
 
     @property
     def samples(self) -> pd.DataFrame | None:
@@ -44,6 +46,13 @@ class Comparison(Output):
 
     def _title(self) -> str:
         return "Objectives side by side"
+
+    def _findings(self) -> list[str]:
+        return [message for result in self.results.values() for message in result._findings()]
+
+    def _after_horizon(self) -> dict[str, dict[str, float]]:
+        outlooks = [run.outlook for run in self._optima if run.outlook]
+        return {name: {found.goal.name: found.after[name] for found in outlooks} for name in self.results}
 
     def _facts(self) -> dict[str, Any]:
         stopped = next((run.solution.stopped for run in self._optima if run.solution and run.solution.stopped), None)
@@ -54,6 +63,8 @@ class Comparison(Output):
             "statuses": {name: result.status for name, result in self.results.items()},
             "outcomes": self.table.to_dict("index"),
             "percent_above_best": self.percent_above_best.to_dict("index"),
+            "after_horizon": self._after_horizon(),
+            "follow_up_days": self.scenario.follow_up_days,
             "seed": self._runs[0].seed,
         } | ({"uncertainty": spread_facts(self._spread, self._runs[0].goal.weights)} if self._spread else {})
 
@@ -61,36 +72,43 @@ class Comparison(Output):
         campaign, lead = self._campaign, self._runs[0]
         advice = []
         for run in self._optima:
-            gain = change(run.goal.value(run.rollout.outcomes), run.goal.value(campaign.standard.outcomes))
-            order = " ".join(order_sentences(campaign, run.rollout)[:2])
-            advice.append(f"For {objective_words(run)} ({gain} against {campaign.standard.name}): {lower_first(order)}")
-        names = [rollout.name + "*" * (not rollout.keeps_limits) for rollout in self._rollouts]
+            assert run.priorities is not None
+            order = " ".join(headline.priority_sentences(campaign, run.rollout, run.priorities))
+            figures = headline.comparisons(campaign, run.goal, run.rollout)
+            threshold = f"Choices worth under {number(run.priorities.threshold)} are left out."
+            advice.append(f"For {objective_words(campaign, run.goal)}, {lower_first(order)} {threshold} {figures}")
+        set_aside = next((run.set_aside for run in self._optima if run.set_aside and not run.set_aside.holds), None)
+        names = [marked(rollout, lead.goal) for rollout in self._rollouts]
         absolute = pd.DataFrame({"Strategy": names} | {key: list(map(number, self.table[key])) for key in self.table})
         relative = pd.DataFrame(
             {"Strategy": names} | {key: [change(v, self._best[key]) for v in self.table[key]] for key in self.table}
         )
-        broken = ["* Breaks a limit, and is not counted as the best."] * any("*" in name for name in names)
+        marks = footnote(self._rollouts, lead.goal, ", and is not counted as the best")
         agreement = [
             [
                 run.rollout.name,
                 s.status,
                 s.method,
                 s.solver_status,
-                len(s.starts) - bool(s.starts),
+                sum(start.status in ("screened", "stopped") for start in s.starts),
                 change(max((start.value for start in s.starts), default=s.value), s.value),
             ]
             for run in self._optima
             if (s := run.solution)
         ]
         sections = [
-            Section("What to do depends on the aim", [advice]),
-            Section("Outcomes", [absolute, *broken]),
+            Section("What to do depends on the aim", [advice, *horizon.counted_days(campaign, set_aside)]),
+            Section("Outcomes", [absolute, *marks]),
             Section("Percent above the best", [relative]),
             Section("The schedules", [Picture("schedules", "Doses by group under each strategy")]),
             Section("The epidemic", [Picture("epidemic", "The epidemic under each strategy")]),
         ]
+        later = pd.DataFrame.from_dict(self._after_horizon(), orient="index").map(number)
+        sections.append(Section("With two more years", [later.reset_index(names="Strategy")], on_terminal=False))
         if self._spread:
-            sections.append(assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(lead)))
+            sections.append(
+                assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(campaign, lead.goal))
+            )
         table = pd.DataFrame(agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"])
         note = "Each is a local optimum. A row's own folder has its starts and the limits that bind."
         return [*sections, assumptions.assumptions(campaign), Section("How well the starts agreed", [table, note])]

@@ -17,6 +17,7 @@ class Fit(Output):
     """`scenario` is ready to solve, and `doses` is the real rollout over its horizon, if one was given."""
 
     def __init__(self, estimate: Estimate) -> None:
+        super().__init__()
         self._estimate, self.scenario = estimate, estimate.campaign
         self.parameters = pd.DataFrame(estimate.parameters)
         self._goodness = {seen.name: seen.goodness(estimate.trajectory) for seen in estimate.observations}
@@ -24,9 +25,9 @@ class Fit(Output):
             [(series, measure, value) for series, found in self._goodness.items() for measure, value in found.items()],
             columns=["series", "measure", "value"],
         )
-        self.doses = (
-            None if estimate.real_doses is None else tables.schedule_table(System(self.scenario), estimate.real_doses)
-        )
+        self.doses = None
+        if estimate.real_doses is not None:
+            self.doses = tables.schedule_table(System(self.scenario.with_follow_up(0)), estimate.real_doses)
 
     def _title(self) -> str:
         period = self._estimate.period

@@ -6,24 +6,35 @@ from typing import Any
 import pandas as pd
 
 from ocp.errors import InputError
+from ocp.optimize.goal import Goal
 from ocp.output import tables
 from ocp.output.output import Output, Pictures
-from ocp.output.page import Picture, Section, change, lower_first, number
+from ocp.output.page import Picture, Section, change, listing, lower_first, number
 from ocp.output.spreadsheets import write_csv
+from ocp.output.telling import headline, horizon
 from ocp.output.telling.assumptions import assumptions
-from ocp.output.telling.schedule import order_sentences, outcome_text
+from ocp.output.telling.schedule import outcome_text
+from ocp.output.telling.words import footnote
+from ocp.stakes import NOTICEABLE
 from ocp.studies.pareto import TradeOff
+from ocp.studies.priorities import priorities
 
 
 class Front(Output):
     """`table` has a row for each point, numbered from 1, and `compromise` is one of those numbers."""
 
-    def __init__(self, found: TradeOff, seed: int) -> None:
+    def __init__(self, found: TradeOff, seed: int, set_aside: TradeOff | None = None) -> None:
+        super().__init__()
+        self._set_aside = next((each for each in set_aside.outlooks if not each.holds), None) if set_aside else None
         self._found, self._seed, self.scenario = found, seed, found.campaign.scenario
         self._words = [lower_first(found.campaign.system.labels[name]) for name in found.outcomes]
         self.table = pd.DataFrame(found.values, pd.RangeIndex(1, len(found.points) + 1, name="point"), found.outcomes)
         self.compromise = found.compromise + 1
         self.status = "optimal" if found.optimal else "feasible"
+        # The compromise's choices matter if they change the first outcome, or give up its value of the second.
+        chosen, (first, second) = found.points[found.compromise], found.outcomes
+        self._goal = Goal({first: 1.0}, {second: chosen.outcomes[second]})
+        self._priorities = priorities(found.campaign, self._goal, chosen)
 
     def schedule(self, point: int) -> pd.DataFrame:
         if point not in self.table.index:
@@ -32,6 +43,29 @@ class Front(Output):
 
     def _title(self) -> str:
         return f"The trade-off between {self._words[0]} and {self._words[1]} ({self.status})"
+
+    def _findings(self) -> list[str]:
+        found, campaign = self._found, self._found.campaign
+        messages = [message for each in found.outlooks for message in horizon.warnings(campaign, each)]
+        if found.overtaken:
+            place, baseline = next(iter(found.overtaken.items()))
+            ours, theirs = (
+                " and ".join(number(campaign.after_horizon(rollout)[name]) for name in found.outcomes)
+                for rollout in (found.points[place], baseline)
+            )
+            points = listing([found.points[each].name for each in found.overtaken])
+            messages.append(
+                f"After the horizon a baseline is better in both outcomes than {points}. With two more years, point "
+                f"{place + 1} has {ours}, against {theirs} under {baseline.name}. {horizon.remedy(campaign)}"
+            )
+        return messages
+
+    def _after_horizon(self) -> dict[str, dict[str, float]]:
+        found, campaign = self._found, self._found.campaign
+        return {
+            rollout.name: {name: campaign.after_horizon(rollout)[name] for name in found.outcomes}
+            for rollout in (*found.points, *campaign.baselines.values())
+        }
 
     def _facts(self) -> dict[str, Any]:
         found = self._found
@@ -44,6 +78,8 @@ class Front(Output):
             "compromise": self.compromise,
             "collapsed": len(found.points) == 1,
             "baselines": {name: rollout.outcomes for name, rollout in found.campaign.baselines.items()},
+            "after_horizon": self._after_horizon(),
+            "follow_up_days": self.scenario.follow_up_days,
             "seed": self._seed,
         }
 
@@ -51,8 +87,9 @@ class Front(Output):
         found, (first, second), values = self._found, self._words, self._found.values
         chosen = values[found.compromise]
         verdict = (
-            f"The best schedule for {first} has {change(values[0, 1], values[-1, 1])} {second}, and the best for "
-            f"{second} has {change(values[-1, 0], values[0, 0])} {first}. The compromise is point {self.compromise}:"
+            f"The best schedule for {first} costs {change(values[0, 1], values[-1, 1])} in {second}, and the best for "
+            f"{second} costs {change(values[-1, 0], values[0, 0])} in {first}. "
+            f"The compromise is point {self.compromise}:"
         )
         if len(values) == 1:
             verdict = (
@@ -65,13 +102,21 @@ class Front(Output):
             .reset_index()
             .assign(**{" ": ["compromise" * (n == self.compromise) for n in self.table.index]})
         )
+        campaign, baselines, plain = found.campaign, list(found.campaign.baselines.values()), Goal(self._goal.weights)
+        advice = [
+            verdict,
+            " ".join(headline.priority_sentences(campaign, found.points[found.compromise], self._priorities)),
+            f"A choice is named only if it changes {first} by {number(self._priorities.threshold)} or more, or "
+            f"{second} by {number(NOTICEABLE * campaign.stake(found.outcomes[1]))}.",
+            *horizon.counted_days(campaign, self._set_aside),
+        ]
+        later = pd.DataFrame.from_dict(self._after_horizon(), orient="index").map(number)
         return [
-            Section("What to do", [verdict, " ".join(order_sentences(found.campaign, found.points[found.compromise]))]),
+            Section("What to do", advice),
             Section("The front", [Picture("front", "The front, the baselines and random strategies"), table]),
             Section("Who gets the doses along the front", [Picture("allocation", "Dose shares at each point")]),
-            Section(
-                "Baselines", [outcome_text(found.campaign, list(found.campaign.baselines.values()))], on_terminal=False
-            ),
+            Section("Baselines", [outcome_text(campaign, baselines, plain), *footnote(baselines, plain)], False),
+            Section("With two more years", [later.reset_index(names="Strategy")], on_terminal=False),
             assumptions(found.campaign),
         ]
 

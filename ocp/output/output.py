@@ -1,8 +1,9 @@
 """What all results share: a summary, pictures, a report, and a folder to keep them in."""
 
+import errno
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import casadi
 import numpy
 import pandas
 
-from ocp.errors import InputError, suggest
+from ocp.errors import InputError, suggest, warn
 from ocp.inputs.scenario import Scenario
 from ocp.output import folders, page, second_core
 from ocp.version import __version__
@@ -22,8 +23,16 @@ if TYPE_CHECKING:
 Pictures = dict[str, Callable[[], "Figure"]]
 
 
+def incomplete(failure: Exception) -> str:
+    cause = f"{type(failure).__name__}: {failure}"
+    return f"The pictures or the report could not be made ({cause}). The tables and the summary are saved."
+
+
 class Output(ABC):
     scenario: Scenario
+
+    def __init__(self) -> None:
+        self._warned: list[str] = []
 
     @abstractmethod
     def _title(self) -> str: ...
@@ -44,6 +53,20 @@ class Output(ABC):
         """Results that get a folder of their own inside this one's."""
         return {}
 
+    def _findings(self) -> list[str]:
+        """Warnings that follow from the result itself."""
+        return []
+
+    def _keep_warnings(self, given: Sequence[str]) -> None:
+        """Keeps those that were given while it was computed, and gives its own."""
+        self._warned = list(given)
+        for message in self._findings():
+            warn(message)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self._findings(), *self.scenario.warnings, *self._warned]))
+
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -53,6 +76,7 @@ class Output(ABC):
             "format_version": folders.FORMAT_VERSION,
             "scenario": self.scenario.name,
             **self._facts(),
+            "warnings": self.warnings,
             "versions": versions,
         }
 
@@ -64,35 +88,62 @@ class Output(ABC):
         return pictures[name or next(iter(pictures))]()
 
     def save(self, folder: str | Path, force: bool = False) -> Path:
-        """Writes the folder, whole or not at all. An earlier one is replaced only with `force`."""
+        """Writes the folder. An earlier one is replaced only with `force`.
+
+        If the pictures or the report fail, the rest is kept, with a warning.
+        """
         with folders.new_folder(Path(folder), force) as draft:
-            self._write(draft)
+            failure = self._write(draft)
+            earlier_run = (Path(folder) / "summary.json").exists()
+            if earlier_run and isinstance(failure, OSError) and failure.errno == errno.ENOSPC:
+                raise failure  # a full disk is no reason to trade a whole run for part of one
+        if failure is not None:
+            warn(incomplete(failure))
         return Path(folder)
 
-    def _write(self, folder: Path) -> None:
-        scenario = self.scenario
+    def _write(self, folder: Path) -> Exception | None:
+        """Returns what went wrong with the pictures or the report, if anything did."""
+        scenario, summary = self.scenario, self.summary
         with second_core.meanwhile([partial(self._write_tables, folder)]):
+            pictures, failure = self._draw(folder)
+        second_core.share([partial(row._write_inside, folder / name) for name, row in self._rows().items()])
+        (folder / "scenario.toml").write_text(scenario.to_toml(), encoding="utf-8")
+        if not scenario.model.built_in:
+            (folder / f"{scenario.model.name}.py").write_text(scenario.model.source, encoding="utf-8")
+        try:
+            span = f"{page.day(scenario.start)} to {page.day(scenario.date_of(scenario.counted_days - 1))}"
+            subtitle, sections = f"Scenario {scenario.name}, {span}", self._sections()
+            report = page.as_html(self._title(), subtitle, summary["warnings"], sections, pictures)
+            (folder / "report.html").write_text(report, encoding="utf-8")
+        except Exception as error:
+            (folder / "report.html").unlink(missing_ok=True)
+            failure = error
+        if failure is not None:
+            summary["warnings"].append(incomplete(failure))
+        (folder / "summary.json").write_text(folders.to_json(summary), encoding="utf-8")
+        return failure
+
+    def _draw(self, folder: Path) -> tuple[dict[str, bytes], Exception | None]:
+        failure = None
+        try:
             from ocp.output.pictures.style import save_png
 
-            drawings = {folder / f"{name}.png": draw for name, draw in self._pictures().items()}
-            second_core.share([partial(save_png, draw, path) for path, draw in drawings.items()])
-        pictures = {path.stem: path.read_bytes() for path in drawings}
-        second_core.share([partial(row._write_inside, folder / name) for name, row in self._rows().items()])
-        span = f"{page.day(scenario.start)} to {page.day(scenario.date_of(scenario.days - 1))}"
-        texts = {
-            "scenario.toml": scenario.to_toml(),
-            "report.html": page.as_html(self._title(), f"Scenario {scenario.name}, {span}", self._sections(), pictures),
-            "summary.json": folders.to_json(self.summary),
-        } | ({} if scenario.model.built_in else {f"{scenario.model.name}.py": scenario.model.source})
-        for name, text in texts.items():
-            (folder / name).write_text(text, encoding="utf-8")
+            second_core.share(
+                [partial(save_png, draw, folder / f"{name}.png") for name, draw in self._pictures().items()]
+            )
+        except Exception as error:
+            failure = error
+        return {path.stem: path.read_bytes() for path in folder.glob("*.png")}, failure
 
     def _write_inside(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         self._write(folder)
 
     def __str__(self) -> str:
-        return f"{self._title()}\n\n{page.as_text(self._sections())}"
+        sections = self._sections()
+        if self.warnings:
+            sections.insert(0, page.Section("Warnings", [self.warnings]))
+        return f"{self._title()}\n\n{page.as_text(sections)}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._title()}>"

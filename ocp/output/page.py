@@ -12,6 +12,8 @@ import pandas as pd
 
 from ocp.version import __version__
 
+NEGLIGIBLE = 5e-4  # of a person: shown as 0, and no base for a percentage
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -33,15 +35,22 @@ def number(value: float) -> str:
     if value != value:
         return ""
     size = abs(value)
-    return (
-        f"{value:,.0f}" if size >= 1000 or size < 5e-4 else f"{value:.{1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
-    )
+    if size < NEGLIGIBLE:
+        return "0"
+    return f"{value:,.0f}" if size >= 1000 else f"{value:.{1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
 
 
 def change(value: float, reference: float) -> str:
-    if not reference:
-        return "0.0%" if not value else "n/a"
-    return f"{100 * (value / reference - 1):+.1f}%".replace("+0.0", "0.0").replace("-0.0", "0.0")
+    """A percentage while that says something, and then a multiple."""
+    if abs(reference) < NEGLIGIBLE:
+        return "0.0%" if abs(value) < NEGLIGIBLE else "n/a"
+    if (ratio := value / reference) >= 10:
+        return f"{ratio:.0f} times" if ratio < 1000 else "over 1,000 times"
+    return f"{100 * (ratio - 1):+.1f}%".replace("+0.0", "0.0").replace("-0.0", "0.0")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def day(when: date) -> str:
@@ -57,12 +66,20 @@ def lower_first(label: str) -> str:
     return label if label[:2].isupper() else label[:1].lower() + label[1:]
 
 
+def upper_first(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def _text_table(table: pd.DataFrame) -> str:
     rows = [list(map(str, row)) for row in (table.columns, *table.itertuples(index=False))]
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join(
         "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
     )
+
+
+def _wrapped(text: str, indent: str) -> str:
+    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=" " * len(indent), break_on_hyphens=False)
 
 
 def as_text(sections: Sequence[Section]) -> str:
@@ -73,16 +90,17 @@ def as_text(sections: Sequence[Section]) -> str:
             if isinstance(block, pd.DataFrame):
                 lines.append(_text_table(block))
             elif isinstance(block, list):
-                lines += [textwrap.fill(item, 100, initial_indent="  - ", subsequent_indent="    ") for item in block]
+                lines += [_wrapped(item, "  - ") for item in block]
             elif isinstance(block, str):
-                lines.append(
-                    textwrap.fill(block, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
-                )
-        parts += ["\n".join([section.title, *lines])] * bool(lines)
+                lines.append(_wrapped(block, "  "))
+        if lines:
+            parts.append("\n".join([section.title, *lines]))
     return "\n\n".join(parts)
 
 
-def as_html(title: str, subtitle: str, sections: Sequence[Section], pictures: Mapping[str, bytes]) -> str:
+def as_html(
+    title: str, subtitle: str, warnings: Sequence[str], sections: Sequence[Section], pictures: Mapping[str, bytes]
+) -> str:
     from jinja2 import Environment
 
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
@@ -92,6 +110,7 @@ def as_html(title: str, subtitle: str, sections: Sequence[Section], pictures: Ma
         .render(
             title=title,
             subtitle=subtitle,
+            warnings=warnings,
             sections=sections,
             pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
             kind=lambda block: type(block).__name__,

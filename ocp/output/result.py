@@ -10,10 +10,11 @@ import pandas as pd
 
 from ocp.output import tables
 from ocp.output.output import Output, Pictures
-from ocp.output.page import Picture, Section
+from ocp.output.page import Picture, Section, counted
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions
+from ocp.output.telling import assumptions, headline, horizon
 from ocp.output.telling import schedule as telling
+from ocp.output.telling.words import broken, objective_words
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread, chance_to_beat
 
@@ -35,7 +36,7 @@ def spread_facts(spread: Spread, weights: dict[str, float]) -> dict[str, Any]:
             }
             for name, outcomes in spread.outcomes.items()
         },
-        "chance_to_beat": {a: {b: chance_to_beat(values[a], values[b]) for b in values if b != a} for a in values},
+        "chance_to_beat": {a: {b: chance_to_beat(values, a, b) for b in values if b != a} for a in values},
     }
 
 
@@ -43,6 +44,7 @@ class Result(Output):
     """Every number here comes from simulating `schedule`. Tables that do not apply are None."""
 
     def __init__(self, run: Run) -> None:
+        super().__init__()
         self._run, self._system = run, run.campaign.system
         self.scenario = run.campaign.scenario
         self.name = run.rollout.name
@@ -78,7 +80,7 @@ class Result(Output):
         run = self._run
         if not self.scenario.strata.has_regions:
             return None
-        return tables.region_table(self._system, run.rollout, run.campaign.strategy("pop"), run.outcome)
+        return tables.region_table(run.campaign, run.rollout, run.outcome)
 
     @property
     def gradient(self) -> pd.DataFrame | None:
@@ -98,8 +100,9 @@ class Result(Output):
         worth = self._run.worth
         if worth is None:
             return None
+        change = counted(worth.tabled_doses, "more dose")
         rows = [
-            ("100,000 more doses", self.scenario.date_of(day).isoformat(), gain, "multiplier")
+            (change, self.scenario.date_of(day).isoformat(), gain * worth.tabled_doses, "multiplier")
             for day, gain in worth.supply.items()
         ]
         rows += [("one point more uptake", group, gain, "multiplier") for group, gain in worth.uptake.items()]
@@ -113,10 +116,12 @@ class Result(Output):
     def _title(self) -> str:
         run = self._run
         if run.solution:
-            fewest = "fewest" if list(run.goal.weights) == [run.outcome] and "peak-" not in run.outcome else "lowest"
-            words = telling.objective_words(run).removeprefix("units of ")
-            return f"The schedule with the {fewest} {words} ({self.status})"
+            return f"The schedule that minimises {objective_words(run.campaign, run.goal)} ({self.status})"
         return "A rule that can be announced" if run.policy else f"Simulation of {self.name}"
+
+    def _findings(self) -> list[str]:
+        run = self._run
+        return (horizon.warnings(run.campaign, run.outlook) if run.outlook else []) + headline.daily_warning(run)
 
     def _facts(self) -> dict[str, Any]:
         run, solution = self._run, self._run.solution
@@ -131,6 +136,7 @@ class Result(Output):
             "doses": int(run.rollout.doses.sum()) * self._system.at_once,
             "undelivered_doses": run.rollout.undelivered_doses,
             "broken_limits": self.broken_limits.to_dict("records"),
+            "follow_up_days": self.scenario.follow_up_days,
             "seed": run.seed,
         }
         if solution:
@@ -139,10 +145,20 @@ class Result(Output):
                 "caps": run.goal.caps,
                 "solver_status": solution.solver_status,
                 "stopped": "interrupted" if run.interrupted else solution.stopped,
-                "optimality_gap": solution.sensitivity.gap if solution.sensitivity else 0.0,
+                "optimality_gap": solution.sensitivity.gap
+                if solution.sensitivity
+                else None
+                if solution.starts
+                else 0.0,
+                "baselines_ruled_out": [
+                    name for name, each in run.campaign.baselines.items() if broken(each, run.goal)
+                ],
+                "notes": solution.notes,
                 "cost": solution.cost,
             }
         optional = {
+            "after_horizon": run.outlook and run.outlook.after,
+            "daily_gain": run.daily_gain,
             "fairness_cost": run.fairness_cost,
             "worse_off_regions": None
             if self.regions is None
@@ -155,15 +171,19 @@ class Result(Output):
 
     def _sections(self) -> list[Section]:
         run = self._run
-        sections = [telling.advice(run), telling.gains(run), telling.schedule(run)]
+        sections = [headline.advice(run), telling.gains(run), telling.schedule(run)]
         sections.append(Section("The epidemic", [Picture("epidemic", "The epidemic beside the baselines")]))
+        if run.outlook:
+            sections.append(horizon.section(run.campaign, run.outlook))
         if self.regions is not None:
             sections.append(telling.regions(run, self.regions))
         if run.insurance:
             sections.append(assumptions.insurance(run))
         if run.spread:
             sections.append(
-                assumptions.uncertainty(run.campaign, run.spread, run.goal.weights, telling.objective_words(run))
+                assumptions.uncertainty(
+                    run.campaign, run.spread, run.goal.weights, objective_words(run.campaign, run.goal)
+                )
             )
         if run.worth:
             sections.append(assumptions.worth(run))
@@ -188,8 +208,10 @@ class Result(Output):
                 campaign, spread.curves, run.outcome, spread.objective({run.outcome: 1})
             )
         if worth:
-            weeks, gains = np.array(list(worth.supply)), np.array(list(worth.supply.values()))
-            pictures["supply"] = lambda: draw.supply_values(campaign, weeks, gains, telling.objective_words(run))
+            weeks, gains = np.array(list(worth.supply)), worth.told_doses * np.array(list(worth.supply.values()))
+            pictures["supply"] = lambda: draw.supply_values(
+                campaign, weeks, gains, worth.told_doses, objective_words(run.campaign, run.goal)
+            )
         return pictures
 
     def _write_tables(self, folder: Path) -> None:

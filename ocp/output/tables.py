@@ -8,7 +8,8 @@ import pandas as pd
 
 from ocp.inputs.table import open_table, text_of
 from ocp.modeling.system import System
-from ocp.rollout.campaign import Rollout
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.stakes import at_stake
 
 
 def _grid(system: System, days: np.ndarray, labels: Sequence[str], doses: int = 0) -> pd.DataFrame:
@@ -23,7 +24,7 @@ def _grid(system: System, days: np.ndarray, labels: Sequence[str], doses: int = 
 
 def by_dose_table(system: System, columns: Mapping[str, np.ndarray], days: np.ndarray | None = None) -> pd.DataFrame:
     """Arrays of days, doses and dose groups as columns beside date, region, age_group and dose."""
-    days = np.arange(system.scenario.days) if days is None else days
+    days = np.arange(system.scenario.counted_days) if days is None else days
     table = _grid(system, days, system.scenario.dose_groups.labels, next(iter(columns.values())).shape[1])
     return table.assign(**{name: values[days].transpose(0, 2, 1).ravel() for name, values in columns.items()})
 
@@ -32,6 +33,8 @@ def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
     days = None
     if system.scenario.pulsed:
         days = np.union1d(system.scenario["supply.stages"], np.flatnonzero(doses.any(axis=(1, 2))))
+        if system.scenario.follow_up_days:  # a row on the last day says how far the schedule was counted
+            days = np.union1d(days, [len(doses) - 1])
     return by_dose_table(system, {"doses": np.repeat(doses, system.at_once, axis=1).astype(np.int64)}, days)
 
 
@@ -49,7 +52,7 @@ def trajectory_table(system: System, rollout: Rollout) -> pd.DataFrame:
     columns = dict(zip(system.compartments, path.states.transpose(1, 0, 2)))
     columns |= {name: np.vstack([values, 0 * values[:1]]) for name, values in path.totals.items()}
     columns |= {f"{name}_level": values for name, values in path.levels.items()}
-    grid = _grid(system, np.arange(scenario.days + 1), scenario.strata.groups)
+    grid = _grid(system, np.arange(scenario.counted_days + 1), scenario.strata.groups)
     return pd.concat([grid, pd.DataFrame({name: values.ravel() for name, values in columns.items()})], axis=1)
 
 
@@ -71,8 +74,8 @@ def by_region(system: System, rollout: Rollout, outcome: str) -> np.ndarray:
     return 1e6 * series.reshape(len(series), *people.shape).sum(axis=2) / people.sum(axis=1).clip(1e-9)
 
 
-def region_table(system: System, rollout: Rollout, reference: Rollout, outcome: str) -> pd.DataFrame:
-    strata = system.scenario.strata
+def region_table(campaign: Campaign, rollout: Rollout, outcome: str) -> pd.DataFrame:
+    system, strata, reference = campaign.system, campaign.scenario.strata, campaign.strategy("pop")
     doses = rollout.doses.sum(axis=(0, 1)).reshape(len(strata.regions), -1).sum(axis=1)
 
     def per_million(schedule: Rollout, name: str) -> np.ndarray:
@@ -86,6 +89,6 @@ def region_table(system: System, rollout: Rollout, reference: Rollout, outcome: 
         **{f"{name}_per_million": per_million(rollout, name) for name in system.labels},
         "under_pop": per_million(reference, outcome),
     }
-    return pd.DataFrame(columns).assign(
-        worse_off=per_million(rollout, outcome) > 1.001 * per_million(reference, outcome)
-    )
+    none, theirs = per_million(campaign.unvaccinated, outcome), per_million(reference, outcome)
+    margins = 1e-3 * np.array([at_stake(without, [value]) for without, value in zip(none, theirs)])
+    return pd.DataFrame(columns).assign(worse_off=per_million(rollout, outcome) > theirs + margins)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.rollout.limits import Limits
 
-_NOTICEABLE = 0.01  # of a group's waiting people
+_NOTICEABLE = 0.01  # of a group's waiting people, or of all first doses if those are fewer
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,14 @@ def turns(limits: Limits, doses: np.ndarray) -> list[Turn]:
     planned = running[first:, 0] - (running[first - 1, 0] if first else 0)
     waiting = national(limits, limits.willing) - (running[first - 1, 0] if first else 0)
     people, before = national(limits, groups.population), national(limits, limits.before)
-    served = planned[-1] > _NOTICEABLE * np.maximum(waiting, 0.01 * people)
+    served = planned[-1] > _NOTICEABLE * np.minimum(np.maximum(waiting, 0.01 * people), planned[-1].sum())
     begins = (planned < np.minimum(0.1 * waiting, 0.05 * planned[-1].sum())).sum(axis=0)
     found = []
     for g in np.lexsort((-planned.sum(axis=0) / waiting.clip(1), begins, ~served)):
         marks = first + np.searchsorted(planned[:, g], planned[-1, g] * np.array([0.1, 0.5, 0.9]))
         interval = None
-        if running.shape[1] == 2 and (paired := running[-1, 1, g] - (before[0, g] - before[1, g])) > 0.01 * people[g]:
+        paired = running[-1, -1, g] - (before[0, g] - before[-1, g])
+        if running.shape[1] == 2 and paired > _NOTICEABLE * min(people[g], running[-1, 0].sum()):
             seconds = (running[:, 1, g] - (before[0, g] - before[1, g])).clip(0)
             interval = float((running[:, 0, g].clip(max=paired) - seconds).sum() / paired)
         found.append(

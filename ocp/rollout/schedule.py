@@ -1,10 +1,8 @@
 """Schedules as arrays of days, doses and dose groups: whole doses, and tables in and out."""
 
-import warnings
-
 import numpy as np
 
-from ocp.errors import InputError, OcpWarning
+from ocp.errors import InputError, warn
 from ocp.inputs.dose_table import DoseRecords
 from ocp.modeling.system import System
 
@@ -16,7 +14,8 @@ def whole_doses(plan: np.ndarray) -> np.ndarray:
     """Rounds so that every running total, by group and dose, stays within one dose of the plan's.
 
     No day's total is rounded past the next whole number, and the campaign is never ahead of the plan.
-    Fractions go to the earliest deadline first, which always finds such a rounding.
+    Fractions go to the earliest deadline first, which always finds such a rounding. The last fractions of
+    each group have no deadline: the largest of them take what is left, so that no whole dose is lost.
     """
     days = len(plan)
     running = plan.reshape(days, -1).clip(0).cumsum(axis=0)
@@ -25,27 +24,27 @@ def whole_doses(plan: np.ndarray) -> np.ndarray:
     budgets = np.minimum(budgets, np.ceil(plan.reshape(days, -1).sum(axis=1) - _SOLVER_ERROR))
     grows = np.where(np.diff(due, axis=0, append=due[-1:]) > 0, np.arange(days)[:, None], days)
     deadlines = np.minimum.accumulate(grows[::-1])[::-1]
-    may_lead = (running - due > _DUST) & (deadlines < days)
+    fractions = running - due
     given, rounded = np.zeros(running.shape[1]), np.zeros_like(running)
     for day in np.flatnonzero(budgets > 0):
         today = rounded[day]
         today[:] = (due[day] - given).clip(0)
         spare = int(budgets[day] - today.sum())
         if spare > 0:
-            waiting = np.flatnonzero(may_lead[day] & (given <= due[day]))
-            today[waiting[np.argsort(deadlines[day, waiting], kind="stable")[:spare]]] += 1
+            waiting = np.flatnonzero((fractions[day] > _DUST) & (given <= due[day]))
+            today[waiting[np.lexsort((-fractions[day, waiting], deadlines[day, waiting]))[:spare]]] += 1
         else:
             today[np.argsort(-today)[:-spare]] -= 1
         given += today
     return rounded.reshape(plan.shape)
 
 
-def _placed(records: DoseRecords, system: System) -> np.ndarray:
+def placed(records: DoseRecords, system: System) -> np.ndarray:
     scenario = system.scenario
-    doses = records.by_day(scenario.start, scenario.days, system.dose_shape[1])
+    doses = records.by_day(scenario.start, scenario.counted_days, system.dose_shape[1])
     if records.weekly and len(records.day):
         starts = np.unique(records.day) - scenario.start.toordinal()
-        for first in starts[(starts >= 0) & (starts < scenario.days)]:
+        for first in starts[(starts >= 0) & (starts < scenario.counted_days)]:
             week = doses[first : first + 7]
             if first == starts[-1]:  # the last week of an export is as short as the horizon leaves it
                 week *= 7 / len(week)
@@ -69,24 +68,23 @@ def _placed(records: DoseRecords, system: System) -> np.ndarray:
 
 def doses_within_horizon(records: DoseRecords, system: System) -> np.ndarray:
     scenario = system.scenario
-    doses = _placed(records, system)
+    doses = placed(records, system)
     total = records.amount.sum()
     outside = total - doses.sum() * system.at_once - system.earlier_doses.sum() * system.at_once
-    span = f"{scenario.start} to {scenario.date_of(scenario.days - 1)}"
+    span = f"{scenario.start} to {scenario.date_of(scenario.counted_days - 1)}"
     if total > 0 and not doses.any():
         raise InputError(f"{records.source}: has no dose from {span}. Check its dates, or the scenario's start.")
     if outside > 0.5:
-        message = f"{records.source}: {outside:,.0f} doses fall outside {span} and are left out."
-        warnings.warn(message, OcpWarning, stacklevel=2)
+        warn(f"{records.source}: {outside:,.0f} doses fall outside {span} and are left out.")
     return whole_doses(doses)
 
 
 def past_doses(system: System) -> np.ndarray:
     """The doses that are fixed: those of the horizon that precede the first planned day."""
     scenario, first = system.scenario, system.scenario.first_planned_day
-    doses = np.zeros((scenario.days, *system.dose_shape))
+    doses = np.zeros((scenario.counted_days, *system.dose_shape))
     if scenario.past is not None:
-        given = _placed(scenario.past, system)
+        given = placed(scenario.past, system)
         if given.any() and scenario["past.plan_from"] is None:
             raise InputError(
                 f"{scenario.past.source}: has doses on or after {scenario.start}, the first day. "

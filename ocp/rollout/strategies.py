@@ -8,7 +8,7 @@ from ocp.errors import InputError, suggest
 from ocp.inputs.scenario import Scenario
 from ocp.inputs.strata import label_of
 from ocp.rollout.limits import Limits
-from ocp.rollout.rules import Rule, Today, in_order, play
+from ocp.rollout.rules import Rule, Today, in_order, play, pro_rata
 
 NATIONAL = {
     "none": "No vaccination.",
@@ -124,7 +124,7 @@ def strategy_doses(limits: Limits, name: str) -> np.ndarray:
     if key == "none":
         return limits.past.copy()
     if key == "pro-rata":
-        rule = in_order([each.sum(axis=0)])
+        rule: Rule = pro_rata
     elif key == "oldest-first":
         rule = in_order(list(each[_oldest_first(scenario)]))
     elif key == "most-contacts-first" and contacts is not None:

@@ -55,10 +55,10 @@ def doubts(campaign: Campaign) -> list[str]:
     scenario, trajectory = campaign.scenario, campaign.standard.trajectory
     found = _matrix_doubts(scenario) + _unit_doubts(scenario)
     series = trajectory.totals.get("infections", next(iter(trajectory.totals.values()))).sum(axis=1)
-    if series.argmax() == len(series) - 1 and series.max() > 0:
+    if series.argmax() == len(series) - 1 and series.max() > 0 and not scenario.follows_up_if_needed:
         found.append(
             f"The horizon ends before the epidemic peaks under {campaign.standard.name}, which favours schedules "
-            f"that only delay it. Raise days above {scenario.days}."
+            f"that only delay it. Raise days above {scenario.days}, or set follow_up_days."
         )
     arriving = np.flatnonzero(campaign.limits.arrivals)
     if not len(arriving):

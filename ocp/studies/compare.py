@@ -1,11 +1,18 @@
 """Each objective's optimum, with every other as a warm start."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from ocp.inputs.dose_table import DoseRecords
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
+from ocp.optimize.options import Options
 from ocp.optimize.solution import Solution
-from ocp.rollout.campaign import Rollout
+from ocp.optimize.watch import Watch
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.studies.horizon import counting_enough
+from ocp.studies.run import Run
+from ocp.studies.schedules import score_schedule
+from ocp.studies.solving import Solved, as_runs
 
 _USUAL = ("deaths", "infections", "hospitalizations", "peak-hospital")
 
@@ -14,12 +21,16 @@ def default_objectives(outcomes: Collection[str]) -> list[str]:
     return [name for name in _USUAL if name in outcomes] or list(outcomes)[: len(_USUAL)]
 
 
-def optima(optimizer: Optimizer, goals: Sequence[Goal], others: Sequence[Rollout] = ()) -> list[Solution]:
+def optima(
+    optimizer: Optimizer, goals: Sequence[Goal], others: Sequence[Rollout] = (), to_beat: Sequence[Rollout] = ()
+) -> list[Solution]:
     """Solves again wherever another row is better in a goal's own column, until none is."""
     solutions: list[Solution] = []
     for goal in goals:
         optimizer.watch.topic = f"{goal.name}: "
-        solutions.append(optimizer.solve(goal, [*(solution.rollout for solution in solutions), *others]))
+        solutions.append(
+            optimizer.solve(goal, [*(solution.rollout for solution in solutions), *others], rivals=to_beat)
+        )
     improved = True
     while improved:
         improved = False
@@ -30,3 +41,25 @@ def optima(optimizer: Optimizer, goals: Sequence[Goal], others: Sequence[Rollout
                 solutions[index], improved = optimizer.solve(goal, [best], starts=0), True
     optimizer.watch.topic = ""
     return solutions
+
+
+def compared(
+    campaign: Campaign,
+    goals: Sequence[Goal],
+    strategies: Sequence[str],
+    schedules: Mapping[str, DoseRecords],
+    options: Options,
+    watch: Watch,
+) -> list[Run]:
+    """The optima, and then the baselines, the strategies and the schedules, all counted over the same days."""
+
+    def study(counted: Campaign, to_beat: Sequence[Rollout]) -> Solved:
+        others = [counted.strategy(name) for name in dict.fromkeys(strategies) if name not in counted.baselines]
+        others += [score_schedule(counted, records, name) for name, records in schedules.items()]
+        optimizer = Optimizer(counted, options, watch)
+        return Solved(optimizer, optima(optimizer, goals, others, to_beat), others)
+
+    solved, set_aside = counting_enough(campaign, watch, study)
+    counted = solved.optimizer.campaign
+    rows = [*counted.baselines.values(), *solved.others]
+    return as_runs(solved, set_aside) + [Run(counted, rollout, goals[0], options.seed) for rollout in rows]

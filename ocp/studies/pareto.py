@@ -1,7 +1,8 @@
 """The trade-off between two outcomes, by epsilon-constraint solves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.starts import random_decisions
 from ocp.rollout.campaign import Campaign, Rollout
+from ocp.stakes import tie
 from ocp.studies.compare import optima
+from ocp.studies.horizon import Outlook, noticeable, outlook
 
 _SKETCH_POINTS = 6
-_COLLAPSED = 2e-4  # the ends agree to the solver's precision
 _RANDOM_STRATEGIES = 200
 
 
@@ -37,9 +39,49 @@ class TradeOff:
         """Equations (1) to (3) of Wu et al.: the point nearest the ideal, with each outcome scaled to 0 to 1."""
         return int(np.hypot(*_scaled(self.values).T).argmin())
 
+    @property
+    def schedules(self) -> list[Rollout]:
+        """The two ends, each the best in its outcome."""
+        return [self.points[0], self.points[-1]]
+
+    @cached_property
+    def outlooks(self) -> list[Outlook]:
+        return _end_outlooks(self.campaign, self.outcomes, self.points)
+
+    @cached_property
+    def overtaken(self) -> dict[int, Rollout]:
+        """By a point's place: a baseline that it does not lose to within the horizon, but does after it."""
+        campaign, found = self.campaign, {}
+        baselines = [each for each in campaign.baselines.values() if each.keeps_limits]
+
+        def later(rollout: Rollout) -> np.ndarray:
+            return np.array([campaign.after_horizon(rollout)[name] for name in self.outcomes])
+
+        for place, point in enumerate(self.points):
+            pairs = zip(later(campaign.unvaccinated), later(point))
+            margins = np.array([noticeable(campaign, point, none, [own]) for none, own in pairs])
+            for baseline in baselines:
+                lost_already = (values_of([baseline], self.outcomes) < self.values[place]).all()
+                better = later(point) - later(baseline)
+                if not lost_already and (better >= 0).all() and (better > margins).any():
+                    found[place] = baseline
+        return found
+
+    @property
+    def holds(self) -> bool:
+        return all(found.holds for found in self.outlooks) and not self.overtaken
+
+
+def _end_outlooks(campaign: Campaign, outcomes: tuple[str, str], points: Sequence[Rollout]) -> list[Outlook]:
+    return [outlook(campaign, Goal({name: 1.0}), end) for name, end in zip(outcomes, (points[0], points[-1]))]
+
 
 def values_of(rollouts: Sequence[Rollout], outcomes: Sequence[str]) -> np.ndarray:
     return np.array([[rollout.outcomes[name] for name in outcomes] for rollout in rollouts])
+
+
+def numbered(points: Sequence[Rollout]) -> list[Rollout]:
+    return [replace(point, name=f"point {number}") for number, point in enumerate(points, 1)]
 
 
 def _scaled(values: np.ndarray) -> np.ndarray:
@@ -55,12 +97,12 @@ def undominated(rollouts: Sequence[Rollout], outcomes: Sequence[str]) -> list[Ro
     return kept
 
 
-def _even_goals(outline: Sequence[Rollout], outcomes: tuple[str, str], count: int) -> list[Goal]:
+def _even_goals(campaign: Campaign, outline: Sequence[Rollout], outcomes: tuple[str, str], count: int) -> list[Goal]:
     """Goals that cut the outline into equal arcs. Each caps the outcome that changes by the larger share there."""
     values = values_of(outline, outcomes)
     steps = np.abs(np.diff(_scaled(values), axis=0))
     arc = np.append(0, np.hypot(*steps.T).cumsum())
-    relative, goals = np.abs(np.diff(values, axis=0)) / values[1:].clip(1e-300), []
+    relative, goals = np.abs(np.diff(values, axis=0)) / [campaign.stake(name) for name in outcomes], []
     for length in np.linspace(0, arc[-1], count + 2)[1:-1]:
         capped = int(relative[np.searchsorted(arc, length) - 1].argmax())
         goals.append(
@@ -89,21 +131,29 @@ def random_outcomes(optimizer: Optimizer, outcomes: tuple[str, str]) -> np.ndarr
     return np.array([[score[name][0] for name in outcomes] for score in scores])
 
 
-def epsilon_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int) -> TradeOff:
-    watch = optimizer.watch
-    solutions = optima(optimizer, [Goal({name: 1.0}) for name in outcomes])
+def epsilon_front(
+    optimizer: Optimizer, outcomes: tuple[str, str], count: int, to_beat: Sequence[Rollout] = ()
+) -> TradeOff:
+    watch, campaign = optimizer.watch, optimizer.campaign
+    solutions = optima(optimizer, [Goal({name: 1.0}) for name in outcomes], to_beat=to_beat)
     known = points = undominated([solution.rollout for solution in solutions], outcomes)
     ends = values_of(points, outcomes)
-    narrow = np.ptp(ends, axis=0) <= _COLLAPSED * ends.max(axis=0)
+    unvaccinated = values_of([campaign.unvaccinated], outcomes)[0]
+    ties = [tie(none, best, campaign.planned_doses(points[0])) for none, best in zip(unvaccinated, ends.min(axis=0))]
+    narrow = np.ptp(ends, axis=0) <= ties
+    # Where "auto" is going to set the front aside for its ends, the points between them are not worth solving.
+    in_vain = campaign.scenario.follows_up_if_needed and not all(
+        found.holds for found in _end_outlooks(campaign, outcomes, points)
+    )
     if narrow.any():
         points = [points[-1 if narrow[0] else 0]]
-    elif count > 2:
+    elif count > 2 and not in_vain:
         # A cheap outline first, without IPOPT, tells where the caps must lie for an even spread.
         for _ in range(2):
             watch.say("Outlining the front")
-            for goal in _even_goals(known, outcomes, _SKETCH_POINTS) if len(known) > 1 else []:
+            for goal in _even_goals(campaign, known, outcomes, _SKETCH_POINTS) if len(known) > 1 else []:
                 known = undominated([*known, optimizer.sketch(goal, _neighbours(goal, known)[0])], outcomes)
-        for number, goal in enumerate(_even_goals(known, outcomes, count - 2) if len(known) > 1 else [], 2):
+        for number, goal in enumerate(_even_goals(campaign, known, outcomes, count - 2) if len(known) > 1 else [], 2):
             if watch.reason:
                 break
             watch.topic = f"Point {number} of {count}: "
@@ -114,12 +164,12 @@ def epsilon_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int) -
             known = undominated([*known, solutions[-1].rollout], outcomes)
         points = undominated([solution.rollout for solution in solutions], outcomes)
     watch.topic = ""
-    stopped = watch.reason
+    stopped = watch.reason or next((solution.stopped for solution in solutions if solution.stopped), None)
     optimal = not stopped and all(solution.status == "optimal" for solution in solutions)
     return TradeOff(
         optimizer.campaign,
         outcomes,
-        points,
+        numbered(points),
         random_outcomes(optimizer, outcomes),
         solutions[0].method,
         optimal,

@@ -1,15 +1,16 @@
 """One schedule for many possible epidemics, and what that insurance costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ocp.modeling.system import System
 from ocp.optimize.goal import Goal, tail_mean
-from ocp.optimize.optimizer import Draws, Optimizer
+from ocp.optimize.job import Draws
+from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.solution import Solution
 from ocp.rollout.campaign import Rollout
-from ocp.studies.run import Run
-from ocp.studies.uncertainty import draw, settings
+from ocp.studies.uncertainty import Spread, draw, settings
 
 FRESH_DRAWS = 250
 _DEFAULT_TAIL = 0.1
@@ -27,23 +28,24 @@ class Insurance:
         return {"draws": self.draws, "tail": self.tail, "nominal_cost": robust[0] - nominal[0], "scores": scores}
 
 
-def solve_robust(optimizer: Optimizer, goal: Goal, count: int) -> tuple[Optimizer, Solution, Rollout]:
+def solve_robust(
+    optimizer: Optimizer, goal: Goal, count: int, to_beat: Sequence[Rollout] = ()
+) -> tuple[Optimizer, Solution, Rollout]:
     """The robust solution with its optimiser, and the nominal optimum, which is its warm start."""
     campaign, options = optimizer.campaign, optimizer.options
     system = System(campaign.scenario, list(campaign.scenario.uncertainty))
     draws = Draws(system, settings(system, draw(campaign.scenario, count, options.seed, stream=1)))
     nominal = replace(optimizer.solve(replace(goal, tail=1.0)).rollout, name="nominal optimum")
     over_draws = Optimizer(campaign, options, optimizer.watch, draws)
-    solution = over_draws.solve(goal, [nominal], starts=min(options.starts - 1, 1))
+    solution = over_draws.solve(goal, [nominal], min(options.starts - 1, 1), to_beat)
     return (over_draws, replace(solution, rollout=replace(solution.rollout, name=f"robust-{goal.name}")), nominal)
 
 
-def insured(run: Run, rollouts: list[Rollout], count: int) -> Run:
-    assert run.spread is not None
-    tail = run.goal.tail if run.goal.tail < 1 else _DEFAULT_TAIL
-    values = run.spread.objective(run.goal.weights)
+def insurance(goal: Goal, spread: Spread, rollouts: Sequence[Rollout], count: int) -> Insurance:
+    tail = goal.tail if goal.tail < 1 else _DEFAULT_TAIL
+    values = spread.objective(goal.weights)
     scores = {
-        r.name: (run.goal.value(r.outcomes), float(values[r.name].mean()), tail_mean(values[r.name], tail))
+        r.name: (goal.value(r.outcomes), float(values[r.name].mean()), tail_mean(values[r.name], tail))
         for r in rollouts
     }
-    return replace(run, insurance=Insurance(count, tail, scores))
+    return Insurance(count, tail, scores)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from ocp.optimize.goal import Goal
 from ocp.rollout.campaign import Campaign, Rollout
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a simulation needs none of them, and they load the solvers
     from ocp.optimize.solution import Solution
+    from ocp.studies.horizon import Outlook
+    from ocp.studies.priorities import Priorities
     from ocp.studies.robust import Insurance
     from ocp.studies.simplify import Announcement
     from ocp.studies.uncertainty import Spread
@@ -31,6 +33,10 @@ class Run:
     spread: "Spread | None" = None
     insurance: "Insurance | None" = None
     policy: "Announcement | None" = None
+    priorities: "Priorities | None" = None
+    daily_gain: float | None = None
+    outlook: "Outlook | None" = None
+    set_aside: "Outlook | None" = None  # of the solve without follow-up, where "auto" replaced it
     interrupted: bool = False
 
     @property

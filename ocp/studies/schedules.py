@@ -1,16 +1,20 @@
 """Scores a schedule that the user brings: a file, a run folder or a pandas table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ocp.inputs.dose_table import read_doses, table_doses
+from ocp.errors import warn
+from ocp.inputs.dose_table import DoseRecords, read_doses, table_doses
 from ocp.inputs.files import clean_cell
+from ocp.inputs.scenario import Scenario
 from ocp.inputs.table import Table
+from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.follow_up import FOLLOW_UP_DAYS
 from ocp.rollout.schedule import doses_within_horizon
 
 Schedule: TypeAlias = str | Path | pd.DataFrame
@@ -35,16 +39,42 @@ def given_doses(schedule: Schedule) -> Any:
     return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
 
 
-def score_schedule(campaign: Campaign, schedule: Schedule, taken: Collection[str], name: str = "") -> Rollout:
-    groups = campaign.scenario.dose_groups
+def read_schedule(scenario: Scenario, schedule: Schedule) -> DoseRecords:
     if isinstance(schedule, pd.DataFrame):
-        records, name = table_doses(as_table(schedule), groups), name or "schedule"
-    else:
+        return table_doses(as_table(schedule), scenario.dose_groups)
+    return read_doses(schedule_file(schedule), scenario.dose_groups)
+
+
+def _days_covered(scenario: Scenario, records: DoseRecords) -> range:
+    """How many days the schedule may be meant to have: a last week may be short."""
+    last = int(records.day.max(initial=0)) - scenario.start.toordinal()
+    return range(last + 1, last + (8 if records.weekly else 2))
+
+
+def as_solved(scenario: Scenario, schedules: Iterable[DoseRecords]) -> Scenario:
+    """With "auto", a schedule that was solved with follow-up is scored with it, and so gives the same figures."""
+    whole = scenario.days + FOLLOW_UP_DAYS
+    if scenario.follows_up_if_needed and any(whole in _days_covered(scenario, records) for records in schedules):
+        return scenario.with_follow_up(FOLLOW_UP_DAYS)
+    return scenario
+
+
+def schedule_name(schedule: Schedule, taken: Collection[str], name: str = "") -> str:
+    if not name and not isinstance(schedule, pd.DataFrame):
         path = schedule_file(schedule)
-        records = read_doses(path, groups)
-        name = name or (path.resolve().parent.name if path.name == "schedule.csv" else path.stem)
+        name = path.resolve().parent.name if path.name == "schedule.csv" else path.stem
+    name = name or "schedule"
     unique, number = name, 1
     while unique in taken:
         number += 1
         unique = f"{name}-{number}"
-    return campaign.score(unique, doses_within_horizon(records, campaign.system))
+    return unique
+
+
+def score_schedule(campaign: Campaign, records: DoseRecords, name: str) -> Rollout:
+    """One that ends with the horizon is given pro rata in the follow-up, as in the check past the horizon."""
+    scenario = campaign.scenario
+    if not scenario.follow_up_days or _days_covered(scenario, records).start > scenario.days:
+        return campaign.score(name, doses_within_horizon(records, campaign.system))
+    warn(f"{records.source}: has no rows after the horizon. In the follow-up, doses are given pro rata.")
+    return campaign.continued(name, doses_within_horizon(records, System(scenario.with_follow_up(0))))

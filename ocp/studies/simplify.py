@@ -11,11 +11,12 @@ from ocp.optimize.goal import Goal
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national, turns
-from ocp.rollout.rules import Today, fill, play
+from ocp.rollout.rules import Today, fill, interval_choices, play
 
 _EVALUATIONS = 600  # a count, not a time, so that the result repeats
 _SHARE_STEPS = (20, 10, 5, 2)  # percentage points
 _FEW_REGIONS = 12
+_CAP_MARGIN = 1e-5  # of what is at stake, for rounding to whole doses
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,8 @@ class _Search:
             limits, doses = self.campaign.limits, self.doses(policy)
             trajectory = self.campaign.system.run(doses)
             broken = sum(b.doses for b in limits.breaches(doses, trajectory) if b.last_day >= limits.first_day)
-            over = sum(
-                max(trajectory.outcomes[name] / max(cap, 1e-9) - (1 - 1e-5), 0) for name, cap in self.goal.caps.items()
-            )
+            caps, stake = self.goal.caps.items(), self.campaign.stake
+            over = sum(max((trajectory.outcomes[name] - cap) / stake(name) + _CAP_MARGIN, 0) for name, cap in caps)
             self._scores[policy] = (broken / self.people.sum() + over, self.goal.value(trajectory.outcomes))
             self._watch.say(f"Tried {len(self._scores)} rules")
         return self._scores[policy]
@@ -106,7 +106,7 @@ class _Search:
         for k in range(self.phases - 1):
             swap = {k: k + 1, k + 1: k}
             yield lambda p, swap=swap: replace(p, phase_of=tuple(swap.get(phase, phase) for phase in p.phase_of))
-        for days in _intervals(self.campaign):
+        for days in interval_choices(self.campaign.system):
             yield lambda p, days=days: replace(p, interval_days=days)
 
     def reshares(self, step: int) -> Iterator[Any]:
@@ -131,18 +131,10 @@ class _Search:
         return policy
 
 
-def _intervals(campaign: Campaign) -> list[int]:
-    shortest = campaign.scenario["limits.min_interval_days"]
-    if campaign.system.dose_shape[0] == 1:
-        return [shortest]
-    longest = campaign.scenario["limits.max_interval_days"] or min(campaign.scenario.days, shortest + 140)
-    return sorted({*range(shortest, longest, 7), max(longest, shortest)})
-
-
 def _best_policy(search: _Search, optimum: Rollout) -> Policy:
     """Local search from the best ways of cutting the optimum's own order into phases."""
     campaign, phases = search.campaign, search.phases
-    labels, intervals = campaign.scenario.dose_groups.labels, _intervals(campaign)
+    labels, intervals = campaign.scenario.dose_groups.labels, interval_choices(campaign.system)
     order = [
         labels.index(turn.group)
         for turn in turns(campaign.limits, optimum.doses)
@@ -179,7 +171,7 @@ def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollou
     for phase, (day, shares) in enumerate(zip(opens, policy.shares)):
         if not (groups := labels[(np.array(policy.phase_of) == phase) & (search.waiting > 0)].tolist()):
             continue
-        begins = scenario.date_of(day) if day < scenario.days else None
+        begins = scenario.date_of(day) if day < scenario.counted_days else None
         phases.append({"groups": groups, "from": begins, "shares": dict(zip(regions, np.array(shares) / 100))})
         when = f"from about {begins.day} {begins:%b %Y}" if begins else "once the earlier groups are served"
         sentences.append(f"Phase {len(phases)}, {when}: open to {', '.join(groups)}.")

@@ -1,15 +1,65 @@
 """A solve, with the questions that go with it."""
 
-import warnings
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ocp.errors import InfeasibleError, OcpWarning
+import numpy as np
+
+from ocp.errors import InfeasibleError, warn
 from ocp.inputs.loading import changed
+from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
+from ocp.optimize.options import Options
 from ocp.optimize.solution import Solution
-from ocp.rollout.campaign import Campaign
+from ocp.optimize.watch import Watch
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.limits import Kind
+from ocp.stakes import tie
+from ocp.studies.daily import daily_gain
+from ocp.studies.horizon import Outlook, counting_enough, outlook
+from ocp.studies.priorities import priorities
+from ocp.studies.robust import solve_robust
 from ocp.studies.run import Run
 from ocp.studies.worth import marginal_worth
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """One or more solutions for one campaign, and the schedules besides the baselines that they are set against."""
+
+    optimizer: Optimizer
+    solutions: list[Solution]
+    others: Sequence[Rollout] = ()
+
+    @property
+    def schedules(self) -> list[Rollout]:
+        return [solution.rollout for solution in self.solutions]
+
+    @cached_property
+    def outlooks(self) -> list[Outlook]:
+        campaign, others = self.optimizer.campaign, [*self.schedules, *self.others]
+        self.optimizer.watch.say("Following the schedules past the horizon")
+        return [outlook(campaign, solution.goal, solution.rollout, others) for solution in self.solutions]
+
+    @property
+    def holds(self) -> bool:
+        return all(found.holds for found in self.outlooks)
+
+
+def solve_checked(
+    campaign: Campaign, goal: Goal, options: Options, watch: Watch, draws: int | None = None
+) -> tuple[Solved, Solved | None]:
+    """The solution, robust if it has `draws`, and any that its check past the horizon set aside."""
+
+    def study(counted: Campaign, to_beat: Sequence[Rollout]) -> Solved:
+        optimizer = Optimizer(counted, options, watch)
+        if draws is None:
+            return Solved(optimizer, [optimizer.solve(goal, rivals=to_beat)])
+        optimizer, solution, nominal = solve_robust(optimizer, goal, draws, to_beat)
+        return Solved(optimizer, [solution], [nominal])
+
+    return counting_enough(campaign, watch, study)
 
 
 def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, object], starts: int = 0) -> Solution:
@@ -19,38 +69,51 @@ def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, o
     return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(solution.goal, [warm], starts)
 
 
-def _warn(optimizer: Optimizer, solution: Solution) -> None:
-    scenario, messages = optimizer.campaign.scenario, []
-    if solution.method == "collocation" and scenario["integrator"] == "euler":
-        messages.append(
+def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
+    if solution.method == "collocation" and campaign.scenario["integrator"] == "euler":
+        warn(
             "Collocation solves the differential equations, but this scenario is scored by Euler steps, "
             "which is another model. Add --set integrator=rk4 to compare like with like."
         )
-    outcomes, unvaccinated = solution.rollout.outcomes, optimizer.campaign.baselines["none"].outcomes
-    (name, *others), dosed = solution.goal.weights, solution.rollout.doses.any()
-    if name.startswith("peak-") and dosed and not others and outcomes[name] > (1 - 1e-4) * unvaccinated[name]:
-        messages.append(f"Doses cannot lower {name} here, so any schedule is as good for it. Choose another objective.")
-    for message in messages:
-        warnings.warn(message, OcpWarning, stacklevel=2)
+    (name, *others), doses = solution.goal.weights, solution.rollout.doses
+    peak, unvaccinated = solution.rollout.outcomes[name], campaign.unvaccinated.outcomes[name]
+    if name.startswith("peak-") and doses.any() and not others and peak >= unvaccinated - tie(unvaccinated, peak):
+        warn(f"Doses cannot lower {name} here, so any schedule is as good for it. Choose another objective.")
+    limits = campaign.limits
+    capped = (limits.willing > 0) & (doses[:, 0].sum(axis=0) >= 0.999 * limits.first_dose_cap - 1)
+    if campaign.system.declaration.dosed_people_return and capped.any():
+        groups = ", ".join(np.array(campaign.scenario.dose_groups.names)[capped][:10])
+        warn(
+            f"In this model the vaccinated can need a dose again, but in {groups} first doses are capped at one for "
+            "each eligible and willing person. To lift the cap, give the group hesitancy = 0 and eligible = 1, "
+            "and no min_age within its ages."
+        )
 
 
-def as_run(optimizer: Optimizer, solution: Solution) -> Run:
-    _warn(optimizer, solution)
-    campaign = optimizer.campaign
-    run = Run(
-        campaign,
-        solution.rollout,
-        solution.goal,
-        optimizer.options.seed,
-        solution,
-        worth=marginal_worth(campaign, solution),
-    )
-    if campaign.scenario["limits.fairness"] and campaign.scenario.strata.has_regions and not optimizer.watch.reason:
-        optimizer.watch.say("Solving without the fairness floor, to find its cost")
-        free = solve_changed(optimizer, solution, {"limits.fairness": 0}, optimizer.options.starts)
-        if not optimizer.watch.reason:
-            return replace(run, fairness_cost=solution.value - free.value)
-    return run
+def as_runs(solved: Solved, set_aside: Solved | None) -> list[Run]:
+    """Each solution with what goes into its report."""
+    optimizer, runs = solved.optimizer, []
+    campaign, watch = optimizer.campaign, optimizer.watch
+    for index, solution in enumerate(solved.solutions):
+        _warn_of_doubts(campaign, solution)
+        run = Run(
+            campaign,
+            solution.rollout,
+            solution.goal,
+            optimizer.options.seed,
+            solution,
+            outlook=solved.outlooks[index],
+            set_aside=set_aside.outlooks[index] if set_aside else None,
+            priorities=priorities(campaign, solution.goal, solution.rollout),
+            worth=marginal_worth(campaign, solution),
+            daily_gain=daily_gain(optimizer.job(solution.goal), solution),
+        )
+        if campaign.scenario["limits.fairness"] and campaign.scenario.strata.has_regions and not watch.reason:
+            watch.say("Solving without the fairness floor, to find its cost")
+            free = solve_changed(optimizer, solution, {"limits.fairness": 0}, optimizer.options.starts)
+            run = run if watch.reason else replace(run, fairness_cost=solution.value - free.value)
+        runs.append(run)
+    return runs
 
 
 def explained(optimizer: Optimizer, run: Run) -> Run:
@@ -60,9 +123,9 @@ def explained(optimizer: Optimizer, run: Run) -> Run:
         return run
     binding = campaign.limits.binding(run.rollout.doses, run.rollout.trajectory)
     changes: dict[str, dict[str, object]] = {}
-    if "shortest interval" in binding and (shortest := scenario["limits.min_interval_days"]) > 7:
+    if Kind.SHORTEST_INTERVAL.value in binding and (shortest := scenario["limits.min_interval_days"]) > 7:
         changes["a week off the shortest interval"] = {"limits.min_interval_days": shortest - 7}
-    if "longest interval" in binding:
+    if Kind.LONGEST_INTERVAL.value in binding:
         changes["a week on the longest interval"] = {
             "limits.max_interval_days": scenario["limits.max_interval_days"] + 7
         }
@@ -77,7 +140,7 @@ def explained(optimizer: Optimizer, run: Run) -> Run:
         try:
             other = solve_changed(optimizer, solution, change)
         except InfeasibleError:
-            warnings.warn(f"With {what}, the limits or caps cannot be met.", OcpWarning, stacklevel=2)
+            warn(f"With {what}, the limits or caps cannot be met.")
             continue
         if optimizer.watch.reason:
             break

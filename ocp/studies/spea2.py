@@ -10,9 +10,10 @@ from ocp.modeling.batch import Batch
 from ocp.optimize.export import export
 from ocp.optimize.linear import project
 from ocp.optimize.optimizer import Optimizer
-from ocp.optimize.problem import cores, in_parallel
 from ocp.optimize.space import DoseSpace
-from ocp.studies.pareto import TradeOff, random_outcomes, undominated
+from ocp.rollout.limits import Kind
+from ocp.studies.pareto import TradeOff, numbered, random_outcomes, undominated
+from ocp.threads import cores, in_parallel
 
 POPULATION = 100
 
@@ -40,7 +41,7 @@ def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Gene
         return bool((columns >= space.least - 1e-9).all() and (space.matrix @ columns <= space.upper + 1e-9).all())
 
     # The paper has no other limits, apart from demand, which the second repair handles.
-    others = any(block.limit.name not in ("supply", "eligible and willing people") for block in space.blocks)
+    others = any(block.limit.kind not in (Kind.SUPPLY, Kind.WILLING) for block in space.blocks)
     hesitant = (space.limits.willing < 0.999 * space.limits.scenario.dose_groups.population).any()
     return np.array(
         [
@@ -126,5 +127,5 @@ def spea2_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int, gen
     points = undominated([export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes)
     kept = [points[index] for index in np.unique(np.linspace(0, len(points) - 1, count).round().astype(int))]
     return TradeOff(
-        optimizer.campaign, outcomes, kept, random_outcomes(optimizer, outcomes), "spea2", False, watch.reason
+        optimizer.campaign, outcomes, numbered(kept), random_outcomes(optimizer, outcomes), "spea2", False, watch.reason
     )

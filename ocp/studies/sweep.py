@@ -5,22 +5,24 @@ import itertools
 import json
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
-from ocp.errors import InputError, OcpError
+from ocp.errors import InfeasibleError, InputError
 from ocp.inputs import sizes
 from ocp.inputs.loading import changed, full_key
 from ocp.inputs.scenario import Scenario
 from ocp.optimize.goal import Goal
-from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
 from ocp.optimize.watch import Watch
-from ocp.rollout.campaign import Campaign
+from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national, turns
+from ocp.studies.solving import solve_checked
+from ocp.studies.workers import LostTask, run_tasks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +38,25 @@ class Cell:
     def failed(self, reason: str) -> dict[str, Any]:
         return {**self.values, self.kind: self.aim, "status": "failed", "reason": " ".join(reason.split())}
 
+    def as_counted(self, row: Mapping[str, Any]) -> Scenario:
+        """Its scenario with the follow-up that its finished row counts."""
+        assert self.scenario is not None
+        return self.scenario.with_follow_up(row.get("follow_up_days", self.scenario.follow_up_days))
+
     def fingerprint(self) -> str:
         inputs = (self.scenario.to_toml(), self.scenario.model.source) if self.scenario else ()
         text = json.dumps([self.values, self.kind, self.aim, self.caps, asdict(self.options), inputs], default=str)
         return hashlib.sha256(text.encode()).hexdigest()
+
+
+class Store(Protocol):
+    """Where finished cells are kept."""
+
+    rows: dict[int, dict[str, Any]]
+
+    def add(self, index: int, row: dict[str, Any], doses: np.ndarray | None) -> None: ...
+
+    def doses(self, index: int) -> np.ndarray: ...
 
 
 def grid(
@@ -69,32 +86,66 @@ def grid(
     return cells
 
 
-def run_cell(cell: Cell) -> tuple[dict[str, Any], np.ndarray | None]:
-    """The cell's row of the table, and its doses."""
+def _row(campaign: Campaign, rollout: Rollout) -> dict[str, Any]:
+    order = [turn for turn in turns(campaign.limits, rollout.doses) if turn.days]
+    row: dict[str, Any] = {"first": order[0].group if order else "nobody"}
+    row["order"] = " > ".join(turn.group for turn in order)
+    if campaign.system.dose_shape[0] == 2:
+        row["first_interval_days"] = order[0].interval_days if order else None
+    doses, labels = national(campaign.limits, rollout.doses.sum(axis=(0, 1))), campaign.scenario.dose_groups.labels
+    return (
+        row | rollout.outcomes | {f"share {label}": given / max(doses.sum(), 1) for label, given in zip(labels, doses)}
+    )
+
+
+def _finished(cell: Cell, scenario: Scenario) -> tuple[dict[str, Any], np.ndarray]:
+    campaign, row = Campaign(scenario), {**cell.values, cell.kind: cell.aim}
+    if cell.kind == "strategy":
+        rollout = campaign.strategy(cell.aim)
+        return row | {"status": "simulated", "reason": ""} | _row(campaign, rollout), rollout.doses
+    solved, _ = solve_checked(campaign, Goal.read(cell.aim, cell.caps, campaign.system.labels), cell.options, Watch())
+    campaign, (solution,), (found,) = solved.optimizer.campaign, solved.solutions, solved.outlooks
+    row |= {"status": solution.status, "reason": solution.stopped or ""} | _row(campaign, solution.rollout)
+    row |= {
+        "follow_up_days": campaign.scenario.follow_up_days,
+        "after_horizon": found.after[found.name],
+        "holds_after_horizon": found.holds,
+    }
+    return row, solution.rollout.doses
+
+
+def run_cell(cell: Cell) -> tuple[dict[str, Any], np.ndarray | None] | LostTask:
+    """The cell's row of the table and its doses. A failure that its input does not explain is a lost task."""
     if cell.scenario is None:
         return cell.failed(cell.mistake), None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            campaign, status, reason = Campaign(cell.scenario), "simulated", ""
-            if cell.kind == "strategy":
-                rollout = campaign.strategy(cell.aim)
-            else:
-                goal = Goal.read(cell.aim, cell.caps, campaign.system.labels)
-                solution = Optimizer(campaign, cell.options, Watch()).solve(goal)
-                rollout, status, reason = solution.rollout, solution.status, solution.stopped or ""
+            return _finished(cell, cell.scenario)
+    except (InputError, InfeasibleError) as error:
+        return cell.failed(str(error)), None
     except Exception as error:  # whatever goes wrong in one cell, the others still count
-        return cell.failed(str(error) if isinstance(error, OcpError) else f"{type(error).__name__}: {error}"), None
-    order = [turn for turn in turns(campaign.limits, rollout.doses) if turn.days]
-    row = {**cell.values, cell.kind: cell.aim, "status": status, "reason": reason}
-    row |= {"first": order[0].group if order else "nobody", "order": " > ".join(turn.group for turn in order)}
-    if campaign.system.dose_shape[0] == 2:
-        row["first_interval_days"] = order[0].interval_days if order else None
-    doses = national(campaign.limits, rollout.doses.sum(axis=(0, 1)))
-    shares = {
-        f"share {label}": given / max(doses.sum(), 1) for label, given in zip(cell.scenario.dose_groups.labels, doses)
-    }
-    return row | rollout.outcomes | shares, rollout.doses
+        return LostTask(f"{type(error).__name__}: {error}")
+
+
+def run_cells(cells: Sequence[Cell], store: Store, scheduler: str | None, say: Callable[[str], None]) -> pd.DataFrame:
+    """A lost cell is tried once more. It is never stored, so the next run tries it again."""
+    if store.rows:
+        say(f"{len(store.rows)} of {len(cells)} cells are done already")
+    else:
+        say(f"Running cells: {len(cells)} to do")
+    lost = {}
+    for _ in range(2):
+        waiting = {index: cell for index, cell in enumerate(cells) if index not in store.rows}
+        for index, result in run_tasks(run_cell, waiting, scheduler) if waiting else ():
+            if isinstance(result, LostTask):
+                lost[index] = cells[index].failed(str(result))
+            else:
+                store.add(index, *result)
+            say(f"Finished {len(store.rows)} of {len(cells)} cells")
+    rows = [{"cell": index + 1} | row for index, row in sorted((lost | store.rows).items())]
+    titles = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row)
+    return pd.DataFrame(rows, columns=list(titles))
 
 
 def require_crossable(cells: Sequence[Cell]) -> None:
@@ -109,15 +160,29 @@ def require_crossable(cells: Sequence[Cell]) -> None:
 @dataclass(frozen=True, eq=False)
 class Crossing:
     cell: Cell
+    scenario: Scenario  # as counted
     schedules: dict[int, np.ndarray]
 
 
 def cross_cell(task: Crossing) -> dict[int, tuple[float, bool]]:
     """Each schedule's value in this cell, and whether it keeps this cell's limits."""
-    assert task.cell.scenario is not None
-    campaign = Campaign(task.cell.scenario)
+    campaign = Campaign(task.scenario)
     system = campaign.system
     goal = Goal.read(task.cell.aim if task.cell.kind == "objective" else next(iter(system.labels)), {}, system.labels)
     fitting = {key: doses for key, doses in task.schedules.items() if doses.shape[1:] == system.dose_shape}
-    scored = ((key, campaign.score("", doses)) for key, doses in fitting.items())
+    scored = ((key, campaign.continued("", doses)) for key, doses in fitting.items())
     return {key: (goal.value(rollout.outcomes), rollout.keeps_limits) for key, rollout in scored}
+
+
+def cross_table(cells: Sequence[Cell], store: Store, scheduler: str | None) -> pd.DataFrame:
+    doses = {index: store.doses(index) for index, row in sorted(store.rows.items()) if row["status"] != "failed"}
+    tasks = {index: Crossing(cells[index], cells[index].as_counted(store.rows[index]), doses) for index in doses}
+    scored = dict(run_tasks(cross_cell, tasks, scheduler))
+    if lost := next((result for result in scored.values() if isinstance(result, LostTask)), None):
+        raise InputError(f"--cross: a cell could not be scored: {lost}. The cells are saved; run the command again.")
+    rows = [
+        (index + 1, other + 1, value, value - scores[index][0], keeps)
+        for index, scores in sorted(scored.items())
+        for other, (value, keeps) in scores.items()
+    ]
+    return pd.DataFrame(rows, columns=["cell", "schedule_of_cell", "value", "regret", "keeps_limits"])

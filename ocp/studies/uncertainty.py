@@ -14,6 +14,7 @@ from ocp.inputs.series import Steps
 from ocp.modeling.batch import Batch
 from ocp.modeling.system import Setting, System
 from ocp.rollout.campaign import Campaign, Rollout
+from ocp.stakes import tie
 
 _CHUNK = 125  # draws a task: enough to outweigh compiling the model
 
@@ -64,9 +65,10 @@ def settings(system: System, draws: Mapping[str, np.ndarray]) -> list[Setting]:
     return [system.setting(dict(zip(draws, map(value, draws, row)))) for row in zip(*draws.values())]
 
 
-def chance_to_beat(values: np.ndarray, others: np.ndarray) -> float:
+def chance_to_beat(values: Mapping[str, np.ndarray], one: str, other: str) -> float:
     """A difference within the solver's precision is a tie."""
-    return float((values < others * (1 - 2e-4)).mean())
+    ties = np.array([tie(none, value) for none, value in zip(values["none"], values[other])])
+    return float((values[one] < values[other] - ties).mean())
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ from concurrent.futures import as_completed
 from typing import Any
 
 from ocp.errors import InputError
-from ocp.optimize.problem import cores
+from ocp.threads import cores, one_thread
 
 _ONE_THREAD = dict.fromkeys(("OCP_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
 
 
 class LostTask(Exception):
-    """Stands in for the result of a task that killed every worker that tried it."""
+    """Stands in for the result of a task that failed by accident, as when it kills its worker."""
 
 
 def _follow_parent(parent: int) -> None:
@@ -62,6 +62,12 @@ def _locally(work: Callable[[Any], Any], tasks: Mapping[int, Any]) -> Iterator[t
                 yield key, LostTask("its worker died twice, perhaps for lack of memory")
 
 
+def _on_one_thread(work: Callable[[Any], Any], task: Any) -> Any:
+    """A cluster gives each task one core, however many its machine has."""
+    with one_thread():
+        return work(task)
+
+
 def _on_cluster(work: Callable[[Any], Any], tasks: Mapping[int, Any], address: str) -> Iterator[tuple[int, Any]]:
     try:
         import distributed
@@ -81,7 +87,7 @@ def _on_cluster(work: Callable[[Any], Any], tasks: Mapping[int, Any], address: s
             raise InputError(
                 f"The scheduler at {address} has no worker. Start one with `dask worker {address}`."
             ) from None
-        futures = {client.submit(work, task, pure=False): key for key, task in tasks.items()}
+        futures = {client.submit(_on_one_thread, work, task, pure=False): key for key, task in tasks.items()}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield futures[future], future.result()

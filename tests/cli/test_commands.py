@@ -41,7 +41,8 @@ def test_failures_have_their_exit_status_and_write_nothing(command, town, words,
     assert not list(command.folder.iterdir())
 
 
-def test_no_convergence_is_exit_4_with_the_best_schedule_saved(town, tmp_path, monkeypatch):
+@pytest.mark.parametrize("words", [["solve"], ["compare", "--objective", "deaths"], ["pareto", "--points", "2"]])
+def test_no_convergence_is_exit_4_with_the_best_schedule_saved(town, tmp_path, monkeypatch, words):
     from typer.testing import CliRunner
 
     from ocp.cli.commands import app
@@ -50,7 +51,7 @@ def test_no_convergence_is_exit_4_with_the_best_schedule_saved(town, tmp_path, m
     usual = finish._options
     monkeypatch.setattr(finish, "_options", lambda *arguments: usual(*arguments) | {"max_iter": 1})
     monkeypatch.setattr("ocp.output.second_core.allow", lambda: None)
-    assert CliRunner().invoke(app, ["solve", str(town), "--out", str(tmp_path / "run")]).exit_code == 4
+    assert CliRunner().invoke(app, [*words, str(town), "--starts", "2", "--out", str(tmp_path / "run")]).exit_code == 4
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["status"] == "feasible"
 
 

@@ -91,3 +91,11 @@ def test_a_mistake_in_a_model_names_its_line(tmp_path, body, cause):
     (tmp_path / "s.toml").write_text('start = 2021-01-01\ndays = 9\npopulation = {"0+" = 9}')
     with pytest.raises(ocp.InputError, match=cause):
         ocp.simulate(ocp.load(tmp_path / "s.toml", model=tmp_path / "m.py"))
+
+
+def test_few_and_many_strata_add_up_their_flows_alike(system, monkeypatch):
+    doses = np.full((system.scenario.days, *system.dose_shape), 100.0)
+    monkeypatch.setattr("ocp.modeling.ledger._FEW_STRATA", 0)
+    np.testing.assert_allclose(
+        System(system.scenario).run(doses).states, system.run(doses).states, rtol=1e-9, atol=1e-8
+    )

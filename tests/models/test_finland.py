@@ -36,10 +36,11 @@ def test_the_estimated_initial_state_is_table_i():
     assert infected_at_start({"recent_cases": [1179, 346, 225, 81, 75]}) == pytest.approx(table_i, abs=0.01)
 
 
-def test_a_daily_heuristic_that_beats_weekly_decisions_is_the_result():
+def test_a_daily_heuristic_that_beats_weekly_decisions_is_improved_on():
     scenario = ocp.load("finland-published", {"r_eff": 0.75})
     result = ocp.solve(scenario, "deaths", starts=2)
-    assert result.outcomes["deaths"] <= ocp.simulate(scenario, "inc").outcomes["deaths"]
+    assert result.status == "optimal"
+    assert result.starts["value"].iloc[-1] < ocp.simulate(scenario, "inc").outcomes["deaths"] - 0.3
     assert "decide_every=1" in str(result)
 
 

@@ -9,6 +9,13 @@ import ocp
 from ocp.rollout.campaign import Campaign
 
 
+def assert_is_the_solvers_own(result):
+    """IPOPT's own export is as good as the result, so no baseline hides a failure."""
+    deaths, unvaccinated = result.outcomes["deaths"], result.baselines.loc["none", "deaths"]
+    assert result.status == "optimal" and deaths < unvaccinated
+    assert result.starts["value"].iloc[-1] - deaths <= 1e-3 * (unvaccinated - deaths)
+
+
 def test_a_two_group_optimum_agrees_with_brute_force(town):
     scenario = ocp.load(
         town, {"days": 42, "decide_every": 21, "min_interval_days": 42, "doses_per_day": 600, "p_severe": [0.02, 0.01]}
@@ -53,7 +60,7 @@ def test_an_optimum_keeps_every_limit(town, supply, unused, capacity, shortest, 
     def ago(days):
         return np.vstack([np.zeros((days, 2)), first[:-days]])
 
-    assert result.status == "optimal"
+    assert_is_the_solvers_own(result)
     assert doses.min() >= 0 and total.max() <= capacity
     assert (total.cumsum() <= arrivals.cumsum()).all() if unused == "stock" else (total <= arrivals).all()
     assert (second <= ago(shortest) + 1).all() and (second >= ago(shortest + slack) - 1).all()
@@ -65,24 +72,32 @@ def test_the_dutch_optimum_beats_every_baseline_and_its_starts_agree():
     assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")
     assert result.outcomes["deaths"] < result.baselines["deaths"].min()
     assert len(result.starts) == 7 and result.starts["value"].max() < 1.002 * result.outcomes["deaths"]
-    assert result.broken_limits.empty
+    assert result.broken_limits.empty and result.outcomes["deaths"] < 1.0005 * 7549.1
+    assert "under oldest-first, the best simple baseline" in " ".join(str(result).split())
     assert ocp.simulate("netherlands", schedule=result.schedule).outcomes.equals(result.outcomes)
+
+
+@pytest.mark.parametrize("changes", [{"doses_per_day": 0}, {"initial_infectious": 0}, {"hesitancy": 1}, {"days": 1}])
+def test_scenarios_in_which_doses_change_nothing_solve_and_save(town, tmp_path, changes):
+    result = ocp.solve(ocp.load(town, changes), "deaths")
+    assert result.status == "optimal" and np.isfinite(result.outcomes).all()
+    assert result.outcomes["deaths"] == result.baselines.loc["none", "deaths"]
+    assert (result.save(tmp_path / "run") / "report.html").is_file()
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"doses_per_day": 0},
         {"population": {"0-59": 80000, "60+": 0}},
-        {"initial_infectious": 0},
-        {"hesitancy": 1},
-        {"days": 1},
+        {"hesitancy": [1, 0]},
+        {"days": 5},
+        {"doses_per_day": 1e7},
+        {"doses_per_day": {"2021-01-04": 700, "2021-01-05": 0}, "max_interval_days": "off"},
     ],
 )
-def test_degenerate_scenarios_solve_and_save(town, tmp_path, changes):
+def test_degenerate_scenarios_are_solved_by_the_solver(town, tmp_path, changes):
     result = ocp.solve(ocp.load(town, changes), "deaths")
-    assert result.status == "optimal" and np.isfinite(result.outcomes).all()
-    assert result.outcomes["deaths"] <= result.baselines["deaths"].min()
+    assert_is_the_solvers_own(result)
     assert (result.save(tmp_path / "run") / "report.html").is_file()
 
 

@@ -37,7 +37,7 @@ def test_an_earlier_run_is_replaced_only_by_force_and_other_folders_never(town_o
         town_optimum.save(tmp_path, force=True)
 
 
-def test_a_failed_write_leaves_the_earlier_run_and_nothing_else(town_optimum, tmp_path, monkeypatch):
+def test_a_full_disk_leaves_the_earlier_run_and_nothing_else(town_optimum, tmp_path, monkeypatch):
     folder = town_optimum.save(tmp_path / "run")
     before = {path: path.read_bytes() for path in folder.iterdir()}
 
@@ -49,3 +49,15 @@ def test_a_failed_write_leaves_the_earlier_run_and_nothing_else(town_optimum, tm
         town_optimum.save(folder, force=True)
     assert list(tmp_path.iterdir()) == [folder]
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("part", "kept"), [("pictures.rollouts.epidemic", "report.html"), ("page.as_html", "epidemic.png")]
+)
+def test_a_failure_in_the_pictures_or_the_report_loses_nothing_else(town_optimum, tmp_path, monkeypatch, part, kept):
+    monkeypatch.setattr(f"ocp.output.{part}", lambda *_: 1 / 0)
+    with pytest.warns(ocp.OcpWarning, match="could not be made .ZeroDivisionError"):
+        folder = town_optimum.save(tmp_path / "run")
+    assert "could not be made" in json.loads((folder / "summary.json").read_text())["warnings"][-1]
+    assert ocp.simulate(folder, schedule=folder).outcomes.equals(town_optimum.outcomes)
+    assert (folder / kept).is_file()

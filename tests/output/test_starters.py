@@ -1,3 +1,4 @@
+import re
 import socket
 
 import pytest
@@ -29,3 +30,23 @@ def test_a_copy_stands_alone(tmp_path):
     assert ocp.simulate(path).outcomes.equals(ocp.simulate("finland-published").outcomes)
     with pytest.raises(ocp.InputError, match="exists already"):
         ocp.new(tmp_path / "mine", source="wuhan")
+
+
+def test_the_population_is_that_of_each_age(country):
+    people = ocp.load(country("KEN")).strata.population[0]
+    assert (people[1:-1] > people[2:]).all() and 0.002 < people[-1] / people.sum() < 0.01
+
+
+def test_every_commented_line_can_be_switched_on(country):
+    path = country("GBR")
+    text = path.read_text()
+    commented = re.findall(r'(?m)^# (?:\[\w+\]\n# )?[\w" ]+ = .*$', text)
+    assert len(commented) == 7
+    for chosen in [*([line] for line in commented), commented]:
+        edited = text
+        for line in chosen:
+            edited = edited.replace(line, re.sub(r"(?m)^# ", "", line))
+        path.write_text(edited)
+        assert ocp.simulate(ocp.load(path, {"days": 20})).summary["doses"] > 0
+    result = ocp.solve(ocp.load(path, {"days": 60, "follow_up_days": 0}), starts=1)
+    assert result.status == "optimal" and "health workers (20-59)" in set(result.schedule["age_group"])

@@ -50,3 +50,11 @@ def test_a_wrong_schedule_is_refused(town, rows, cause):
 def test_doses_outside_the_horizon_are_announced(town):
     with pytest.warns(ocp.OcpWarning, match="7 doses fall outside"):
         ocp.simulate(town, schedule=table(("2021-01-04", "60+", 1, 5), ("2031-01-04", "60+", 1, 7)))
+
+
+@given(seed=st.integers(0, 9999), weekly=st.integers(1, 60))
+def test_rounding_loses_no_dose_of_a_supply_in_fractions(seed, weekly):
+    plan = np.random.default_rng(seed).dirichlet(np.full(6, 0.3), 28).reshape(28, 2, 3) * weekly / 7
+    doses = whole_doses(plan)
+    assert (doses.reshape(4, -1).sum(axis=1) == weekly).all()
+    assert np.abs(doses.cumsum(axis=0) - plan.cumsum(axis=0)).max() < 1

@@ -45,6 +45,12 @@ def test_known_parameters_are_recovered_and_the_scenario_is_ready(recipe, tmp_pa
     )
 
 
+def test_follow_up_days_belong_to_the_campaign_and_not_to_the_fit(recipe):
+    fit = ocp.fit(recipe[0](0.4), set={"follow_up_days": 100})
+    assert fit.scenario["follow_up_days"] == 100 and str(fit.scenario.start) == "2021-03-15"
+    assert fit.parameters["value"][0] == pytest.approx(0.27, rel=1e-4)
+
+
 def test_a_parameter_on_its_bound_is_announced(recipe):
     with pytest.warns(ocp.OcpWarning, match="recovery_rate = 0.22 is on its upper bound"):
         ocp.fit(recipe[0](0.22))

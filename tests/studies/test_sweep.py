@@ -11,6 +11,7 @@ import pytest
 
 import ocp
 from ocp.studies.workers import LostTask, run_tasks
+from ocp.threads import cores
 
 GRID = {"ve_infection_1": [0.2, 0.8], "theta": [0.7, 1, 5]}
 
@@ -54,6 +55,32 @@ def test_a_killed_sweep_resumes_and_refuses_other_inputs(command, town):
     assert pd.read_csv(command.folder / "out" / "sweep.csv")["status"].tolist() == ["optimal"] * 10
 
 
+def test_a_cell_that_fails_by_accident_is_tried_again(town, tmp_path, monkeypatch):
+    from ocp.studies import sweep
+
+    monkeypatch.setenv("OCP_THREADS", "1")
+    real, accidents, tried = sweep._finished, {0.5: 1, 0.6: 2}, []
+
+    def unlucky(cell, scenario):
+        tried.append(theta := cell.values["theta"])
+        if tried.count(theta) <= accidents[theta]:
+            raise MemoryError("no room")
+        return real(cell, scenario)
+
+    monkeypatch.setattr(sweep, "_finished", unlucky)
+    tables = [ocp.sweep(town, {"theta": [0.5, 0.6, 5]}, strategies=["none"], out=tmp_path / "out").table for _ in "12"]
+    assert [table["status"].tolist() for table in tables] == [
+        ["simulated", "failed", "failed"],
+        ["simulated", "simulated", "failed"],
+    ]
+    assert tables[0]["reason"][1] == "MemoryError: no room" and tried == [0.5, 0.6, 0.5, 0.6, 0.6]
+
+
+def test_a_sweep_in_which_every_cell_fails_is_an_error(command, town):
+    assert "Every cell failed" in command("sweep", town, "--vary", "theta=5,6", "--out", "out", status=1)
+    assert (command.folder / "out" / "sweep.csv").is_file()
+
+
 def test_a_lost_process_loses_nothing(tmp_path, monkeypatch):
     def work(task):
         marker = Path(task)
@@ -91,6 +118,7 @@ def cluster(tmp_path):
 
 def test_a_cluster_gives_the_same_results_even_when_it_loses_a_worker(cluster, local, town):
     address, workers = cluster
+    assert dict(run_tasks(lambda _: cores(), {0: None}, address)) == {0: 1}
     assert ocp.simulate(town, samples=300, scheduler=address).samples.equals(ocp.simulate(town, samples=300).samples)
 
     def kill_one(message):

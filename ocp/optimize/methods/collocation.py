@@ -22,7 +22,7 @@ def _elements(stages: Stages, degree: int, longest_days: float) -> list[tuple[fl
             np.flatnonzero(np.diff(stages.contexts, axis=0).any(axis=1)) + 1, np.flatnonzero(doses[1:].any(axis=1)) + 1
         )
     elements = []
-    for first, end in zip([0, *breaks], [*breaks, scenario.days]):
+    for first, end in zip([0, *breaks], [*breaks, scenario.counted_days]):
         if scenario.pulsed and doses[first].any():
             elements.append((float(first), Step.of_pulse(first)))
         count = int(np.ceil((end - first) / longest_days))
@@ -33,6 +33,8 @@ def _elements(stages: Stages, degree: int, longest_days: float) -> list[tuple[fl
 
 class Collocation:
     """The variables are the states at every collocation point, and after every pulse."""
+
+    exact = True
 
     def __init__(self, stages: Stages, form: ExactForm, point: Point, degree: int, element_days: float) -> None:
         self._stages, response = stages, stages.problem.response

@@ -8,7 +8,8 @@ import numpy as np
 from ocp.modeling.integrators import INTEGRATORS
 from ocp.optimize.methods.stages import Stages, Step
 from ocp.optimize.methods.transcription import Entries, Mixer, joined
-from ocp.optimize.problem import ExactForm, Point, in_parallel
+from ocp.optimize.problem import ExactForm, Point
+from ocp.threads import in_parallel
 
 _STAGES_AT_ONCE = 14  # in one product; more would multiply the zero columns of later decisions
 
@@ -107,6 +108,8 @@ class _Segment:
 
 
 class MultipleShooting:
+    exact = True
+
     def __init__(self, stages: Stages, form: ExactForm, point: Point, segment_days: int) -> None:
         self._stages, response = stages, stages.problem.response
         scenario, n = response.system.scenario, stages.states
@@ -114,12 +117,12 @@ class MultipleShooting:
         tableau, count = INTEGRATORS[scenario["integrator"]], scenario["steps_per_day"]
         dosed = stages.doses(np.ones(self._decisions)).sum(axis=1) > 0
         steps: list[Step] = []
-        for day in range(scenario.days):
+        for day in range(scenario.counted_days):
             steps += [Step.of_pulse(day)] * int(scenario.pulsed and dosed[day]) + [
                 Step(day, tableau, 1 / count)
             ] * count
         constants, self._held = stages.constants(steps)
-        firsts = np.arange(0, scenario.days, segment_days)
+        firsts = np.arange(0, scenario.counted_days, segment_days)
         self.states, self.sizes = stages.guess(firsts[1:])
 
         defects = np.arange(len(self.states))
@@ -131,8 +134,8 @@ class MultipleShooting:
             self._segments.append(
                 _Segment(stages, steps[own], constants[own], node, stages.pools if end is ends[-1] else np.eye(n))
             )
-            days = np.arange(scenario.days)[first : first + segment_days]
-            levels = stages.totals + days[:, None] + np.arange(len(stages.levels)) * scenario.days
+            days = np.arange(scenario.counted_days)[first : first + segment_days]
+            levels = stages.totals + days[:, None] + np.arange(len(stages.levels)) * scenario.counted_days
             self._rows.append(np.concatenate([np.arange(stages.totals), levels.ravel(), end]))
 
         blocks = [np.broadcast_arrays(rows[:, None], s.columns) for rows, s in zip(self._rows, self._segments)]

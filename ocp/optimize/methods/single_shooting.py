@@ -3,33 +3,47 @@
 import numpy as np
 from scipy import sparse
 
+from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.transcription import Entries, joined
 from ocp.optimize.problem import ExactForm, Point, Problem
+from ocp.threads import in_parallel
 
 
 class AdjointShooting:
-    """Each row costs an adjoint, except the pools' rows, which share the objective's.
+    """A row costs an adjoint at every step, except those of pools and of daily levels, which share the objective's.
 
     They are straight lines through the starting point, and what that leaves out joins the objective
-    at their prices: a linearly constrained Lagrangian method. The caller repeats until the pools hold.
+    at their prices: a linearly constrained Lagrangian method. The caller repeats until the lines hold.
+    Without a `curvature` to improve, IPOPT estimates the Hessian from its last few steps.
     """
 
-    hessian_entries: Entries | None = None
+    exact = False
 
-    def __init__(self, problem: Problem, form: ExactForm, point: Point) -> None:
+    def __init__(self, problem: Problem, form: ExactForm, point: Point, curvature: Curvature | None) -> None:
         self._problem, self._form, self._start, self._point = problem, form, point, point
         self.states = self.sizes = np.empty(0)
-        self._lines, self._prices = problem.overdraft_rows(point), form.weights[form.pool_rows]
-        self._overdraft = problem.overdraft(point)
-        self._curved = np.arange(form.pool_rows.start)
-        rows = form.on_outputs[self._curved].toarray()
-        rows[0] += problem.overdraft_slopes(self._prices).ravel()
-        self._seeds = rows
+        rows = np.arange(len(form.upper))
+        daily = rows[form.daily]
+        self._straight = np.append(daily, rows[form.pool_rows])
+        self._curved = np.setdiff1d(rows, self._straight)
+        levels = in_parallel(lambda row: problem.gradient(point, form.on_outputs[[row]].toarray()), daily)
+        level_lines = sparse.csr_array(np.reshape(levels, (len(daily), len(point.decisions))))
+        self._lines = sparse.vstack([level_lines, problem.overdraft_rows(point)], format="csr")
+        self._prices = form.weights[self._straight]
+        self._at_start = form.on_outputs[self._straight] @ point.outputs.ravel()
+        self._seeds = form.on_outputs[self._curved].toarray()
+        self._seeds[0] += self._prices @ form.on_outputs[self._straight]
         lines = sparse.coo_array(self._lines)
         self._line_values = lines.data
         dense = np.meshgrid(self._curved, np.arange(len(point.decisions)), indexing="ij")
-        self.jacobian_entries = joined([(dense[0], dense[1]), (lines.row + form.pool_rows.start, lines.col)])
+        self.jacobian_entries = joined([(dense[0], dense[1]), (self._straight[lines.row], lines.col)])
         self._differentiated = np.empty(0)
+        self.curvature = curvature
+        self.hessian_entries: Entries | None = None
+        self._last_iterate: tuple[np.ndarray, np.ndarray] | None = None
+        if curvature is not None:
+            self._triangle = np.triu_indices(len(curvature.decisions))
+            self.hessian_entries = curvature.decisions[self._triangle[0]], curvature.decisions[self._triangle[1]]
 
     def _at(self, decisions: np.ndarray) -> Point:
         if not np.array_equal(decisions, self._point.decisions):
@@ -39,9 +53,16 @@ class AdjointShooting:
     def values(self, variables: np.ndarray) -> np.ndarray:
         values = np.zeros(len(self._form.upper))
         values[self._curved] = self._seeds @ self._at(variables).outputs.ravel()
-        values[self._form.pool_rows] = self._overdraft + self._lines @ (variables - self._start.decisions)
-        values[0] -= self._prices @ values[self._form.pool_rows]
+        values[self._straight] = self._at_start + self._lines @ (variables - self._start.decisions)
+        values[0] -= self._prices @ values[self._straight]
         return values
+
+    def bend(self, point: Point) -> float:
+        """The most by which a daily level has left its line."""
+        form = self._form
+        return float(
+            np.abs(form.on_outputs @ point.outputs.ravel() - self.values(point.decisions))[form.daily].max(initial=0)
+        )
 
     def jacobian(self, variables: np.ndarray) -> np.ndarray:
         if not np.array_equal(variables, self._differentiated):
@@ -51,7 +72,14 @@ class AdjointShooting:
         return self._jacobian
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return np.empty(0)
+        assert self.curvature is not None
+        curved = self.jacobian(variables)[: len(self._curved) * len(variables)].reshape(len(self._curved), -1)
+        here, slopes = variables[self.curvature.decisions], curved[:, self.curvature.decisions]
+        if self._last_iterate is not None:
+            before, earlier_slopes = self._last_iterate
+            self.curvature = self.curvature.after(here - before, weights[self._curved] @ (slopes - earlier_slopes))
+        self._last_iterate = here, slopes
+        return self.curvature.matrix[self._triangle]
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.empty(0)

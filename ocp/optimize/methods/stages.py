@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ocp.modeling.calls import Call, stacked
+from ocp.modeling.calls import Call
 from ocp.modeling.integrators import EULER, Tableau
 from ocp.optimize.problem import Point, Problem
 
@@ -97,8 +97,7 @@ class Stages:
         self.problem = problem
         response, space, setting = problem.response, problem.space, problem.settings[0]
         equations, names = response.equations, response.compartments
-        parts = [stacked([changes[name] for name in names]) for changes in (equations.slopes, equations.jumps)]
-        outputs = [*parts, response.rates, response.levels, response.pool]
+        outputs = [equations.slopes(names), equations.jumps(names), response.rates, response.levels, response.pool]
         whole = equations.function("whole", names, outputs).expand()
         # With a few more doses everywhere, every state that can be above 0 is.
         nudged = np.abs(problem.at(point.decisions + 0.02).runs[0].states)

@@ -11,10 +11,11 @@ Entries = tuple[np.ndarray, np.ndarray]  # rows and columns; entries that repeat
 class Transcription(Protocol):
     """Maps [decisions, states] to [the exact form's rows, defects], where defects must be 0."""
 
+    exact: bool  # whether its Hessian is
     states: np.ndarray  # a first guess
     sizes: np.ndarray  # the unit in which IPOPT should see each state and its defect
     jacobian_entries: Entries
-    hessian_entries: Entries | None  # one triangle; None asks for a quasi-Newton estimate
+    hessian_entries: Entries | None  # one triangle; None asks IPOPT for an estimate
 
     def values(self, variables: np.ndarray) -> np.ndarray: ...
 

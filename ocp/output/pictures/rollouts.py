@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.modeling.system import System
+from ocp.output.page import counted
 from ocp.output.pictures import style
 from ocp.output.tables import by_region
 from ocp.rollout.campaign import Campaign, Rollout
@@ -41,7 +42,7 @@ def _stack(
     tops = values.cumsum(axis=1)
     for top, height, colour in zip(tops.T, values.T, colours):
         if scenario.pulsed:
-            width = min(np.diff(edges).min(initial=14) * 0.8, scenario.days / 18)
+            width = min(np.diff(edges).min(initial=14) * 0.8, scenario.counted_days / 18)
             handles.append(axis.bar(edges, height, width, top - height, align="edge", color=colour))
         else:
             low, high = (np.append(side, side[-1]) for side in (top - height, top))
@@ -76,8 +77,11 @@ def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
     covered = 100 * (before + np.vstack([0 * before, doses[:, 0].cumsum(axis=0)])) / people.clip(1e-9)
     for line, colour in zip(covered.T, colours):
         axes[-1].plot(line, color=colour, linewidth=2, clip_on=False)
-    style.heading(axes[-1], "Share of each group with a first dose", "% of the group")
-    axes[-1].set_ylim(0, 100)
+    if campaign.limits.dosed_again.any():
+        style.heading(axes[-1], "Doses so far, with repeats", "per 100 of the group")
+    else:
+        style.heading(axes[-1], "Share of each group with a first dose", "% of the group")
+    axes[-1].set_ylim(0, max(covered.max(), 100))
     for axis in axes:
         style.date_axis(axis, campaign.scenario)
     style.legend(figure, handles[::-1], labels[::-1], "Group")
@@ -166,14 +170,16 @@ def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
         campaign.scenario.strata.regions,
         campaign.scenario.dose_groups.labels,
     )
-    doses = rollout.doses.sum(axis=1).reshape(scenario.days, len(regions), -1)
+    doses = rollout.doses.sum(axis=1).reshape(scenario.counted_days, len(regions), -1)
     people = scenario.strata.population.sum(axis=1) / scenario.strata.population.sum()
     few = len(regions) <= _FEW_REGIONS
     figure, axes = style.panels(2, height=2.7, right=max(style.legend_width([*labels, *regions * few]), 1.3))
     beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False, "fontsize": 9}
     if few:
         handles = _stack(axes[0], campaign, doses.sum(axis=2), style.distinct_colours(len(regions)), shares=True)
-        axes[0].hlines(100 * people.cumsum()[:-1], 0, scenario.days, color="black", linewidth=0.8, linestyle=":")
+        axes[0].hlines(
+            100 * people.cumsum()[:-1], 0, scenario.counted_days, color="black", linewidth=0.8, linestyle=":"
+        )
         axes[0].legend(handles[::-1], map(style.plain, regions[::-1]), **beside)
         style.heading(axes[0], "Doses by region (dotted: shares of the population)", "% of doses")
     else:
@@ -233,9 +239,10 @@ def bands(
     return figure
 
 
-def supply_values(campaign: Campaign, days: np.ndarray, gains: np.ndarray, label: str) -> Figure:
+def supply_values(campaign: Campaign, days: np.ndarray, gains: np.ndarray, doses: int, label: str) -> Figure:
     figure, (axis,) = style.panels(1, height=2.4)
     axis.bar(days, np.nan_to_num(gains), 6, align="edge", color="#0072B2")
-    style.heading(axis, "What 100,000 more doses in a week would gain", f"fewer {label}")
-    style.date_axis(axis, campaign.scenario)
+    style.heading(axis, f"What {counted(doses, 'more dose')} in a week would gain", f"fall in {label}")
+    style.date_axis(axis, campaign.scenario.with_follow_up(0))
+    axis.set_ylim(bottom=0)
     return figure

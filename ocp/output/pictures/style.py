@@ -85,16 +85,19 @@ def heading(axis: Axes, title: str, unit: str = "") -> None:
 def date_axis(axis: Axes, scenario: Scenario, most: int = 8) -> None:
     """The axis counts days; its ticks are the firsts of months where the horizon has enough of them."""
     start = scenario.start
-    months = (date(start.year + (start.month + n - 1) // 12, (start.month + n - 1) % 12 + 1, 1) for n in range(125))
-    ticks = [(first - start).days for first in months if 0 <= (first - start).days <= scenario.days]
+    months = (date(start.year + (start.month + n - 1) // 12, (start.month + n - 1) % 12 + 1, 1) for n in range(250))
+    ticks = [(first - start).days for first in months if 0 <= (first - start).days <= scenario.counted_days]
     form = "%b"
     if len(ticks) < 3:
-        ticks, form = list(range(0, scenario.days + 1, 7 if scenario.days > 13 else 1)), "%d %b"
+        ticks, form = list(range(0, scenario.counted_days + 1, 7 if scenario.counted_days > 13 else 1)), "%d %b"
     ticks = ticks[:: -(-len(ticks) // most)]
     dates = [scenario.date_of(day) for day in ticks]
     years = [f" {day.year}" * (index == 0 or day.year != dates[index - 1].year) for index, day in enumerate(dates)]
     axis.set_xticks(ticks, [day.strftime(form) + year for day, year in zip(dates, years)])
-    axis.set_xlim(0, scenario.days)
+    axis.set_xlim(0, scenario.counted_days)
+    if scenario.follow_up_days:
+        axis.axvspan(scenario.days, scenario.counted_days, color="#F1F1F1", linewidth=0, zorder=0)
+        axis.text(0.99, 1.0, "follow-up", transform=axis.transAxes, ha="right", va="top", fontsize=8, color="#666666")
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str = "", below: bool = False) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ocp.inputs.scenario import Scenario
 from ocp.inputs.series import Steps
-from ocp.output.page import Block, Picture, Section, change, day, listing, lower_first, number
-from ocp.output.telling.schedule import objective_words
+from ocp.output.page import Block, Picture, Section, change, counted, day, listing, number, upper_first
+from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread, chance_to_beat
@@ -31,7 +31,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     when = (
         f"on days {listing([str(stage) for stage in scenario['supply.stages']])}"
         if scenario.pulsed
-        else "over the horizon"
+        else f"in {counted(scenario.counted_days, 'day')}"
     )
     items = [
         f"{limits.arrivals.sum() * at_once:,.0f} doses arrive {when}. Doses not given are {unused}.",
@@ -55,17 +55,17 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     if limits.first_day:
         items.append(f"Doses before {day(scenario.date_of(limits.first_day))} are fixed at those given.")
     if not scenario.pulsed:
-        items.append(
-            f"An optimised allocation may change every {scenario['decide_every']} days.".replace(
-                "every 1 days", "every day"
-            )
-        )
+        every = scenario["decide_every"]
+        later = ", and less often in the follow-up" if scenario.follow_up_days else ""
+        items.append(f"An optimised allocation may change every {f'{every} days' if every > 1 else 'day'}{later}.")
+    if limits.dosed_again.any():
+        items.append("People whom the model takes back to where first doses are given can be dosed again.")
     return items
 
 
 def parameter_table(scenario: Scenario) -> pd.DataFrame:
-    values = {p: scenario[f"parameters.{p.name}"] for p in scenario.model.parameters}
-    rows = [[p.name, brief(value), p.about] for p, value in values.items() if value is not None]
+    values = [(p, scenario[f"parameters.{p.name}"]) for p in scenario.model.parameters]
+    rows = [[p.name, brief(value), p.about] for p, value in values if value is not None]
     return pd.DataFrame(rows, columns=["Parameter", "Value or range", "Meaning"])
 
 
@@ -93,11 +93,11 @@ def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], w
     rows = []
     for name, draws in values.items():
         low, middle, high = np.percentile(draws, [2.5, 50, 97.5])
-        chances = ["" if other == name else f"{chance_to_beat(draws, values[other]):.0%}" for other in names]
+        chances = ["" if other == name else f"{chance_to_beat(values, name, other):.0%}" for other in names]
         rows.append([name, number(middle), f"{number(low)} to {number(high)}", *chances])
     table = pd.DataFrame(rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)])
     laws = [f"{name}: {law}" for name, law in campaign.scenario.uncertainty.items()]
-    intro = f"{words[0].upper()}{words[1:]}, with each schedule held fixed over the same {spread.count:,} draws."
+    intro = f"{upper_first(words)}, with each schedule held fixed over the same {spread.count:,} draws."
     caveat = "The bands are only as good as these distributions, which are assumptions:"
     return Section(
         "If the numbers are wrong", [intro, table, Picture("uncertainty", "Medians and 95% bands"), caveat, laws]
@@ -106,7 +106,7 @@ def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], w
 
 def insurance(run: Run) -> Section:
     assert run.insurance is not None
-    words, cover = objective_words(run), run.insurance
+    words, cover = objective_words(run.campaign, run.goal), run.insurance
     risk = "mean" if run.goal.tail == 1 else f"mean of the worst {run.goal.tail:.0%}"
     rows = [[name, *map(number, values)] for name, values in cover.scores.items()]
     table = pd.DataFrame(
@@ -116,7 +116,7 @@ def insurance(run: Run) -> Section:
     column = run.goal.tail < 1
     text = (
         f"This schedule minimises the {risk} over {cover.draws} draws. In the nominal case that insurance costs "
-        f"{number(ours - nominal)} {words} ({change(ours, nominal)}). On fresh draws its {risk} is "
+        f"{number(ours - nominal)} in {words} ({change(ours, nominal)}). On fresh draws its {risk} is "
         f"{number(fresh[column])}, against {number(theirs[column])} for the nominal optimum."
     )
     return Section("The price of robustness", [text, table])
@@ -124,22 +124,25 @@ def insurance(run: Run) -> Section:
 
 def worth(run: Run) -> Section:
     assert run.worth is not None
-    words, found, scenario = objective_words(run), run.worth, run.campaign.scenario
+    words, found, scenario = objective_words(run.campaign, run.goal), run.worth, run.campaign.scenario
     blocks: list[Block] = []
     known = [(first, gain) for first, gain in found.supply.items() if gain == gain]
     if known:
         first, most = max(known, key=lambda week: week[1])
         text = (
-            f"100,000 more doses gain most in the week of {day(scenario.date_of(first))}: {number(most)} fewer {words}."
+            f"More supply gains most in the week of {day(scenario.date_of(first))}: "
+            f"{counted(found.told_doses, 'more dose')} would lower {words} by {number(most * found.told_doses)}."
+            if most > 0
+            else f"More supply would not lower {words} in any week."
         )
         blocks += [
             text + " These are marginal values, which hold while the same limits bind.",
             Picture("supply", "The gain from more doses, by week"),
         ]
     rows = [[f"One point more uptake in {group}", number(gain)] for group, gain in found.uptake.items() if gain > 5e-4]
-    rows += [[lower_first(what).capitalize(), number(gain)] for what, gain in found.solved_again.items()]
+    rows += [[upper_first(what), number(gain)] for what, gain in found.solved_again.items()]
     if rows:
-        blocks.append(pd.DataFrame(rows, columns=["Change", f"Fewer {words}"]))
+        blocks.append(pd.DataFrame(rows, columns=["Change", f"Fall in {words}"]))
     if not found.explained:
         blocks.append("With --explain, ocp solves again to value the dose interval and a loss of uptake.")
     return Section("What more supply is worth", blocks, on_terminal=found.explained)

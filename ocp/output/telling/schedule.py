@@ -5,94 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ocp.optimize.goal import Goal
 from ocp.output import tables
 from ocp.output.page import Block, Picture, Section, change, day, listing, lower_first, number
+from ocp.output.telling.words import footnote, marked, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import turns
+from ocp.stakes import at_stake
 from ocp.studies.run import Run
 
 _MOST_ROWS = 12
 
 
-def objective_words(run: Run) -> str:
-    labels = run.campaign.system.labels
-    if list(run.goal.weights.values()) == [1]:
-        return lower_first(labels[run.goal.name])
-    return "units of " + " + ".join(f"{w:g} × {lower_first(labels[name])}" for name, w in run.goal.weights.items())
-
-
-def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
-    order = turns(campaign.limits, rollout.doses)
-    served = [turn.group for turn in order if turn.days]
-    if not served:
-        return ["No first doses are planned."]
-    then = f", then {listing(served[1:])}" * (len(served) > 1)
-    sentences = [f"Give priority to {served[0]}{then}."]
-    days = [turn.days[1] for turn in order if turn.days]
-    if len(served) > 1 and max(days) - min(days) < (1 if campaign.scenario.pulsed else 7):
-        sentences = [f"Vaccinate {listing(served)} side by side."]
-    by_weeks: dict[int, list[str]] = {}
-    for turn in order:
-        if turn.interval_days:
-            by_weeks.setdefault(round(turn.interval_days / 7), []).append(turn.group)
-    if by_weeks:
-        parts = [f"{weeks} weeks for {listing(groups)}" for weeks, groups in sorted(by_weeks.items())]
-        waits = f"{next(iter(by_weeks))} weeks" if len(parts) == 1 else "; ".join(parts)
-        sentences.append(f"Give second doses after about {waits}.")
-    if left := [turn.group for turn in order if not turn.days]:
-        sentences.append(f"Few or no {'new ' * bool(campaign.limits.first_day)}first doses go to {listing(left)}.")
-    return sentences + _regional_sentence(campaign, rollout)
-
-
-def _regional_sentence(campaign: Campaign, rollout: Rollout) -> list[str]:
-    strata, first = campaign.scenario.strata, campaign.limits.first_day
-    early = rollout.doses[first : first + 28].sum(axis=(0, 1)).reshape(len(strata.regions), -1).sum(axis=1)
-    if not strata.has_regions or not early.any():
-        return []
-    shares, people = early / early.sum(), strata.population.sum(axis=1) / strata.population.sum()
-    most = int((shares - people).argmax())
-    if shares[most] < people[most] + 0.005:
-        return ["In the first four weeks, share doses between regions by population."]
-    return [
-        f"In the first four weeks send {shares[most]:.0%} of doses to {strata.regions[most]}, which has "
-        f"{people[most]:.0%} of the people."
-    ]
-
-
-def advice(run: Run) -> Section:
-    standard, words = run.campaign.standard, objective_words(run)
-    value, reference = run.goal.value(run.rollout.outcomes), run.goal.value(standard.outcomes)
-    gain = f"The model then gives {number(value)} {words}"
-    if run.rollout.name != standard.name:
-        gain += f", against {number(reference)} under {standard.name} ({change(value, reference)})"
-    blocks: list[Block] = [" ".join(order_sentences(run.campaign, run.rollout))]
-    if run.policy:
-        blocks = [run.policy.sentences]
-        gain += f". That keeps {run.policy.gain_kept:.1%} of the optimum's gain" * (run.policy.gain_kept is not None)
-    if run.solution and run.solution.status != "optimal":
-        gain += ". This is the best schedule found, and it may not be optimal"
-    if not run.rollout.keeps_limits:
-        gain += ". This schedule breaks limits, which are listed below"
-    return Section("What to do" if run.solution or run.policy else "What this schedule does", [*blocks, gain + "."])
-
-
-def outcome_text(campaign: Campaign, rollouts: Sequence[Rollout]) -> pd.DataFrame:
+def outcome_text(campaign: Campaign, rollouts: Sequence[Rollout], goal: Goal) -> pd.DataFrame:
     """Outcomes down the side, which keeps the table narrow."""
-    columns = {r.name + "*" * (not r.keeps_limits): [number(v) for v in r.outcomes.values()] for r in rollouts}
+    columns = {marked(r, goal): [number(v) for v in r.outcomes.values()] for r in rollouts}
     return pd.DataFrame({"Outcome": list(campaign.system.labels.values()), **columns})
 
 
 def gains(run: Run) -> Section:
     campaign, rollouts = run.campaign, run.beside_baselines
-    table = outcome_text(campaign, rollouts)
+    table = outcome_text(campaign, rollouts, run.goal)
     if run.rollout.name != campaign.standard.name:
         changes = [change(v, campaign.standard.outcomes[name]) for name, v in run.rollout.outcomes.items()]
-        table.insert(2, f"vs {campaign.standard.name}", changes)
-    blocks: list[Block] = [table, *["* Breaks a limit."] * (not all(r.keeps_limits for r in rollouts))]
+        table.insert(2, f"vs {marked(campaign.standard, run.goal)}", changes)
+    blocks: list[Block] = [table, *footnote(rollouts, run.goal)]
     if run.fairness_cost is not None:
         blocks.append(
-            f"The fairness floor of {campaign.scenario['limits.fairness']:g} costs "
-            f"{number(run.fairness_cost)} {objective_words(run)}, against the best schedule found without it."
+            f"The fairness floor of {campaign.scenario['limits.fairness']:g} costs {number(run.fairness_cost)} in "
+            f"{objective_words(campaign, run.goal)}, against the best schedule found without it."
         )
     return Section("Outcomes against the baselines", blocks)
 
@@ -104,6 +45,8 @@ def schedule(run: Run) -> Section:
         interval = f"{turn.interval_days:.0f} days" if turn.interval_days else ""
         rows.append([turn.group, f"{turn.first_doses:,.0f}", *dates, f"{turn.coverage:.0%}", interval])
     titles = ["Group", "First doses", "10% given by", "Half by", "90% by", "Coverage", "Mean interval"]
+    if run.campaign.limits.dosed_again.any():
+        titles[5] = "Doses per head"
     table = pd.DataFrame(rows, columns=titles).iloc[:, : 6 + (run.campaign.system.dose_shape[0] == 2)]
     return Section("The schedule, in the order of service", [table, Picture("schedule", "Doses by group over time")])
 
@@ -146,9 +89,8 @@ def limits(run: Run) -> list[Section]:
         for name, groups in binding.items()
     ]
     for name, cap in run.goal.caps.items():
-        items += [f"The cap of {number(cap)} on {lower_first(campaign.system.labels[name])}."] * (
-            rollout.outcomes[name] > 0.998 * cap
-        )
+        if rollout.outcomes[name] > cap - 2e-3 * campaign.stake(name):
+            items.append(f"The cap of {number(cap)} on {lower_first(campaign.system.labels[name])}.")
     given = rollout.doses.sum() * campaign.system.at_once
     wasted = f"Of {given:,.0f} doses, {rollout.undelivered_doses:,.0f} find nobody who can take them that day."
     sections = [Section("Limits that bind", [items or "None.", wasted], on_terminal=False)]
@@ -167,17 +109,21 @@ def starts(run: Run) -> Section:
     if not solution.starts:
         return Section("How well the starts agreed", ["Status: optimal. No choice of doses changes the objective."])
     values = np.array([start.value for start in solution.starts if start.status in ("screened", "stopped")])
-    verdict = (
-        f"The {len(values)} starts ended within {values.max() / max(values.min(), 1e-12) - 1:.2%} of each other. "
-        * (len(values) > 1)
-    )
-    verdict += f"Status: {solution.status}, by {solution.method} (IPOPT: {solution.solver_status})."
-    verdict += f" Stopped early: {solution.stopped}." * bool(solution.stopped)
+    sentences = []
+    if len(values) > 1:
+        stake = at_stake(run.goal.value(run.campaign.unvaccinated.outcomes), [run.goal.value(run.rollout.outcomes)])
+        share = f", which is {np.ptp(values) / stake:.2%} of what is at stake" if np.ptp(values) < stake else ""
+        sentences.append(f"The {len(values)} starts ended within {number(np.ptp(values))} of each other{share}.")
+    sentences.append(f"Status: {solution.status}, by {solution.method} (IPOPT: {solution.solver_status}).")
+    if solution.stopped:
+        sentences.append(f"Stopped early: {solution.stopped}.")
     if solution.sensitivity:
-        verdict += f" First-order gap: {solution.sensitivity.gap:.4%}."
-    verdict += " This is a local optimum: agreement between starts is evidence, not proof, that none is better." * (
-        solution.status == "optimal"
-    )
+        gap = solution.sensitivity.gap
+        sentences.append(f"First-order gap: {f'{gap:.4%}' if gap < 1 else 'over 100%'}.")
+    if solution.status == "optimal":
+        sentences.append(
+            "This is a local optimum: agreement between starts is evidence, not proof, that none is better."
+        )
     rows = [[s.name, f"{s.value:,.2f}", s.status, s.iterations, f"{s.seconds:.1f}"] for s in solution.starts]
     table = pd.DataFrame(rows, columns=["Start", "Objective", "Status", "Iterations", "Seconds"])
-    return Section("How well the starts agreed", [table, verdict, *solution.notes])
+    return Section("How well the starts agreed", [table, " ".join(sentences), *solution.notes])

@@ -1,13 +1,12 @@
 """Bounded least squares over a scenario's [fit] section, and the scenario that results."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ocp.errors import InputError, OcpWarning, suggest
+from ocp.errors import InputError, suggest, warn
 from ocp.inputs.dose_table import read_doses
 from ocp.inputs.loading import build_scenario, changed, flatten
 from ocp.inputs.parameter import labelled
@@ -15,7 +14,7 @@ from ocp.inputs.population import is_number
 from ocp.inputs.scenario import Scenario, keys_of
 from ocp.inputs.series import Steps, as_date
 from ocp.modeling.system import System, Trajectory
-from ocp.rollout.schedule import doses_within_horizon
+from ocp.rollout.schedule import placed, whole_doses
 from ocp.studies.fitting.observations import Observation, read_observation
 from ocp.studies.fitting.unknowns import Unknown, change_points, read_unknown
 
@@ -63,11 +62,7 @@ def _real_doses(recipe: Mapping[str, Any], fitted: Scenario, system: System) -> 
     if "doses" not in recipe:
         return np.zeros((system.scenario.days, *system.dose_shape))
     records = read_doses(recipe["doses"], fitted.dose_groups, fitted.folder)
-    if not records.by_day(system.scenario.start, system.scenario.days, system.dose_shape[1]).any():
-        return np.zeros((system.scenario.days, *system.dose_shape))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OcpWarning)  # the record may well run past the period
-        return doses_within_horizon(records, system)
+    return whole_doses(placed(records, system))  # the record may well run past the period
 
 
 def estimate(scenario: Scenario) -> Estimate:
@@ -82,7 +77,8 @@ def estimate(scenario: Scenario) -> Estimate:
         recipe.get("max_piece_days", scenario.days),
     )
     unknowns = [read_unknown(scenario, name, raw, dates) for name, raw in recipe["parameters"].items()]
-    system = System(scenario, [unknown.name for unknown in unknowns])
+    system = System(scenario.with_follow_up(0), [unknown.name for unknown in unknowns])
+    system.require_room_for_trajectories()
     observations = []
     for name, raw in recipe["observed"].items():
         try:
@@ -104,7 +100,7 @@ def estimate(scenario: Scenario) -> Estimate:
     guess = np.concatenate([unknown.guess for unknown in unknowns])
     best = least_squares(residuals, guess, bounds=(low, high), x_scale=high - low, ftol=1e-10, max_nfev=300)
     if not best.success:
-        warnings.warn("The fit stopped before it converged. Try other starting values.", OcpWarning, stacklevel=2)
+        warn("The fit stopped before it converged. Try other starting values.")
     found = list(zip(unknowns, np.split(best.x, cuts)))
     keys = keys_of(scenario.model)
     period = changed(
@@ -116,10 +112,12 @@ def estimate(scenario: Scenario) -> Estimate:
             for unknown, free in found
         },
     )
-    trajectory = System(period).run(doses)
+    trajectory = System(period.with_follow_up(0)).run(doses)
     campaign = _campaign(period, recipe, system.compartments, trajectory)
-    real = _real_doses(recipe, scenario, System(campaign)) if "doses" in recipe else None
-    return Estimate(period, campaign, _described(found), observations, trajectory, real, bool(best.success))
+    real = _real_doses(recipe, scenario, System(campaign.with_follow_up(0))) if "doses" in recipe else None
+    return Estimate(
+        period.with_follow_up(0), campaign, _described(found), observations, trajectory, real, bool(best.success)
+    )
 
 
 def _rounded(value: Any) -> Any:
@@ -137,7 +135,7 @@ def _described(found: list[tuple[Unknown, np.ndarray]]) -> list[dict[str, Any]]:
             rows.append({"parameter": unknown.name, "for": label, "value": _rounded(float(value)), "on_bound": bound})
             if bound:
                 name = f"{unknown.name} {label}".strip()
-                warnings.warn(f"{name} = {value:.4g} is on {bound}.", OcpWarning, stacklevel=2)
+                warn(f"{name} = {value:.4g} is on {bound}.")
     return rows
 
 

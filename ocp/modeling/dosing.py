@@ -1,0 +1,101 @@
+"""Whom the doses reach, and what happens when a group has too few people left."""
+
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ocp.inputs.scenario import Scenario
+from ocp.modeling.calls import stacked
+from ocp.modeling.declaration import Declaration, symbols_in
+
+# How a dose meets a group with too few people left:
+#   exact    the surplus finds nobody;
+#   smooth   the same, with the corner rounded for derivatives;
+#   ignored  the group is overdrawn, and the optimiser has a constraint against that.
+Shortage = Literal["exact", "smooth", "ignored"]
+_TINY = 1e-9
+_LEAST_ROOM = 0.01
+# Days of doses, added to the pool. The stages of a step meet the corner one after another, and this joins them.
+_CORNER_DAYS = 25
+
+
+def willing_share(scenario: Scenario, hesitancy: np.ndarray) -> np.ndarray:
+    """By group: the share that is eligible, old enough, and does not decline."""
+    old_enough = [
+        band.spread()[scenario["limits.min_age"] :].sum().round(12) if band else 1 for band in scenario.strata.bands
+    ]
+    return (1 - hesitancy) * scenario["limits.eligible"] * np.array(old_enough)
+
+
+def _folded(expression: Any) -> Any:
+    """An expression without symbols as its numbers, so that they are not worked out again at each step."""
+    return expression if symbols_in(expression) else ca.evalf(expression)
+
+
+class Dosing:
+    """Vectors here have a block of strata for each of `moves`. A column is one dose for one dose group."""
+
+    def __init__(self, declaration: Declaration, shortage: Shortage, largest_pool: float) -> None:
+        self._declaration, self._shortage, self._scenario = declaration, shortage, declaration.scenario
+        groups = self._scenario.dose_groups
+        self.doses = ca.MX.sym("doses given", len(declaration.doses) * groups.count)
+        self.moves = [move for dose in declaration.doses for move in dose.moves.items()]
+        numbers = np.array([number for number, dose in enumerate(declaration.doses) for _ in dose.moves])
+        regions = np.arange(len(groups.strata.regions))
+        group_of_stratum = (regions[:, None] * len(groups.labels) + groups.membership.argmax(axis=0)).ravel()
+        columns = (numbers[:, None] * groups.count + group_of_stratum).ravel()
+        self._columns = columns.tolist()
+        self._by_column = ca.DM(
+            sparse.csc_matrix(
+                (np.ones(len(columns)), (columns, np.arange(len(columns)))), shape=(self.doses.numel(), len(columns))
+            )
+        )
+        self._people = stacked([declaration.states[source] for source, _ in self.moves])
+        if groups.merges:
+            self._people *= ca.DM(np.where(numbers[:, None] == 0, self._willing_weights(), 1).ravel())
+        sizes = np.minimum(groups.population, largest_pool).clip(_TINY)
+        self._pool_sizes = ca.DM(sizes[columns % groups.count])
+
+    def _willing_weights(self) -> np.ndarray:
+        """Where ages share a decision, the unwilling are left out of the split of first doses."""
+        groups = self._scenario.dose_groups
+        willing = willing_share(self._scenario, self._scenario["limits.hesitancy"])
+        most = groups.membership.T @ (groups.membership * willing).max(axis=1)
+        return np.tile(np.divide(willing, most, out=np.ones_like(most), where=most > 0), len(groups.strata.regions))
+
+    def leaving(self, with_infection: bool = True) -> Any:
+        """The rate at which people leave each source, doses aside."""
+        rates = {source: ca.MX.zeros(self._scenario.strata.count) for source, _ in self.moves}
+        for flow in self._declaration.flows:
+            if flow.source in rates and (with_infection or not flow.infects):
+                rates[flow.source] += flow.rate
+        return stacked([_folded(rates[source]) for source, _ in self.moves])
+
+    def _room(self, step_days: float, with_infection: bool = True) -> Any:
+        """No source may lose more in a step than the disease leaves of it."""
+        return _folded(ca.fmax(1 / step_days - self.leaving(with_infection), _LEAST_ROOM))
+
+    def available(self, step_days: float = 1.0) -> Any:
+        """For each column, the most doses a day that would all find somebody."""
+        room = 1 if self._scenario.pulsed else self._room(step_days)
+        return ca.densify(self._by_column @ (room * self._people))
+
+    def moved(self, pulse: bool) -> Any:
+        """The people whom the doses take from each source."""
+        given = self.doses[self._columns]
+        if self._declaration.drains and not pulse and self._shortage != "smooth":
+            return given
+        # The force of infection is a small part of the room, and would fill the Hessian.
+        room = 1 if pulse else self._room(1 / self._scenario["steps_per_day"], self._shortage == "exact")
+        wanted, pool = given / room, ca.densify(self._by_column @ self._people)[self._columns]
+        if self._shortage == "exact":
+            return self._people * given / ca.fmax(ca.fmax(wanted, pool), _TINY)
+        sharp = pulse or self._scenario["integrator"] == "euler"
+        sizes = self._pool_sizes if sharp else self._pool_sizes + _CORNER_DAYS * wanted
+        width = self._declaration.smoothing * sizes
+        return self._people * (2 * given) / (wanted + pool + ca.sqrt((wanted - pool) ** 2 + width**2))
+
+    def delivered(self, pulse: bool) -> Any:
+        return self._by_column @ self.moved(pulse)

@@ -1,0 +1,75 @@
+"""One goal to solve for, and how schedules are judged for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.modeling.system import Setting, System
+from ocp.optimize.goal import Goal, tail_mean
+from ocp.optimize.options import Options
+from ocp.optimize.watch import Watch
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.stakes import tie
+from ocp.threads import in_parallel
+
+_NEARLY_MET = 2e-3  # of what is at stake in a capped outcome: what the finish can still mend
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    system: System  # with the uncertain parameters free
+    settings: list[Setting]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    rollout: Rollout
+    value: float
+    usable: bool  # it keeps the limits and the caps
+    over_caps: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.over_caps, self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """With `draws` the objective is taken over those settings."""
+
+    campaign: Campaign
+    goal: Goal
+    options: Options
+    watch: Watch
+    draws: Draws | None = None
+
+    @property
+    def name(self) -> str:
+        return f"min-{self.goal.name}"
+
+    def judged(self, rollout: Rollout) -> Candidate:
+        goal, outcomes, draws = self.goal, rollout.outcomes, self.draws
+        value = goal.value(outcomes)
+        if draws is not None:
+            runs = in_parallel(lambda setting: draws.system.run(rollout.doses, setting).outcomes, draws.settings)
+            value = tail_mean(np.array([goal.value(drawn) for drawn in runs]), goal.tail)
+        over = [(outcomes[name] - cap) / self.campaign.stake(name) - _NEARLY_MET for name, cap in goal.caps.items()]
+        usable = rollout.keeps_limits and goal.meets_caps(outcomes)
+        return Candidate(rollout, value, usable, sum(max(share, 0) for share in over))
+
+    @cached_property
+    def baselines(self) -> list[Candidate]:
+        """The best first. With equal values, one that uses the vaccine comes before `none`."""
+        rollouts = sorted(self.campaign.baselines.values(), key=lambda rollout: rollout is self.campaign.unvaccinated)
+        return sorted(map(self.judged, rollouts), key=lambda candidate: candidate.rank)
+
+    @cached_property
+    def unvaccinated(self) -> float:
+        return next(each.value for each in self.baselines if each.rollout is self.campaign.unvaccinated)
+
+    def tie(self, candidate: Candidate) -> float:
+        return tie(self.unvaccinated, candidate.value, self.campaign.planned_doses(candidate.rollout))
+
+    def clearly_better(self, one: Candidate, other: Candidate) -> bool:
+        return one.usable and (not other.usable or one.value < other.value - self.tie(one))

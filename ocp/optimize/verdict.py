@@ -1,0 +1,46 @@
+"""Which schedule a solve exports, and what may be claimed for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ocp.errors import InfeasibleError
+from ocp.optimize.job import Candidate, Job
+from ocp.optimize.search import Attempt
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    exported: Candidate
+    attempt: Attempt  # the one that came nearest to it
+    optimal: bool
+    reason: str  # why not, or why the schedule is not IPOPT's own
+
+
+def best_attempt(job: Job, attempts: Sequence[Attempt]) -> Attempt:
+    """The best result, unless one that converged is as good."""
+    best = min(attempts, key=lambda attempt: (not attempt.result.usable, attempt.result.value))
+    ties = [each for each in attempts if each.finished.converged and not job.clearly_better(best.result, each.result)]
+    return min(ties, key=lambda attempt: attempt.result.value, default=best)
+
+
+def challenger(job: Job, attempt: Attempt, rivals: Sequence[Candidate], steps: Sequence[Candidate]) -> Candidate | None:
+    """The best schedule that clearly beats IPOPT's: a rival, or one of the solve's own earlier steps."""
+    if attempt.method.name == "collocation" and attempt.finished.converged and attempt.result.usable:
+        steps = []  # the user chose it although it solves other equations
+    better = [each for each in (*rivals, *steps) if job.clearly_better(each, attempt.result)]
+    return min(better, key=lambda candidate: candidate.value, default=None)
+
+
+def decide(job: Job, attempt: Attempt, rivals: Sequence[Candidate], steps: Sequence[Candidate]) -> Verdict:
+    """The result is never worse than a rival. It is optimal if IPOPT converged, and to a schedule as good."""
+    result, converged = attempt.result, attempt.finished.converged
+    if better := challenger(job, attempt, rivals, steps):
+        reason = f"The schedule is that of '{better.rollout.name}', which is better than IPOPT's."
+        return Verdict(better, attempt, False, reason)
+    if not result.usable:
+        what = next((f"{breach.limit} for {breach.group}" for breach in result.rollout.breaches[::-1]), "caps")
+        raise InfeasibleError(f"No schedule was found that keeps the {what}. Relax it a little.")
+    contenders = [result, *rivals] if converged else [result, *rivals, *steps]
+    best = min((each for each in contenders if each.usable), key=lambda candidate: candidate.value)
+    reason = "" if best is result else f"The schedule is that of '{best.rollout.name}', which is as good as IPOPT's."
+    return Verdict(best, attempt, converged, reason)

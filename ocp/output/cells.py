@@ -1,0 +1,76 @@
+"""A sweep's finished cells, kept so that it can resume."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.inputs.dose_table import read_doses
+from ocp.modeling.system import System
+from ocp.output import folders, tables
+from ocp.output.spreadsheets import write_csv
+from ocp.rollout.schedule import doses_within_horizon
+from ocp.studies.sweep import Cell
+
+_ACCIDENT = re.compile(r"\w*(Error|Exception): ")  # how a stored reason begins if it was not the cell's input
+
+
+class CellStore:
+    """Finished cells. In a folder, each is a schedule and then a JSON file, whose presence means "done"."""
+
+    def __init__(self, folder: Path | None, cells: Sequence[Cell], force: bool) -> None:
+        self._folder, self._cells = folder, cells
+        self.rows: dict[int, dict[str, Any]] = {}
+        self._doses: dict[int, np.ndarray] = {}
+        if folder is None:
+            return
+        inputs = hashlib.sha256("".join(cell.fingerprint() for cell in cells).encode()).hexdigest()
+        manifest = folders.to_json({"format_version": folders.FORMAT_VERSION, "inputs": inputs, "cells": len(cells)})
+        if (folder / "sweep.json").is_file() and not force:
+            if (folder / "sweep.json").read_text(encoding="utf-8") != manifest:
+                raise InputError(
+                    f"{folder}: holds a sweep with other inputs (scenario, model, grid or options). "
+                    "Choose another --out, or start afresh with --force."
+                )
+            self._reopen()
+        else:
+            with folders.new_folder(folder, force) as draft:
+                (draft / "sweep.json").write_text(manifest, encoding="utf-8")
+
+    def _path(self, index: int, suffix: str) -> Path:
+        return Path(self._folder or "") / "cells" / f"{index + 1:04}.{suffix}"
+
+    def _reopen(self) -> None:
+        for index in range(len(self._cells)):
+            try:
+                row = json.loads(self._path(index, "json").read_text(encoding="utf-8"))
+            except (OSError, ValueError):
+                continue
+            refused = row["status"] == "failed" and not _ACCIDENT.match(row["reason"])
+            if refused or self._path(index, "csv").is_file():
+                self.rows[index] = row
+
+    def add(self, index: int, row: dict[str, Any], doses: np.ndarray | None) -> None:
+        self.rows[index] = json.loads(folders.to_json(row))
+        if self._folder is None:
+            self._doses |= {} if doses is None else {index: doses}
+            return
+        if doses is not None:
+            with folders.new_file(self._path(index, "csv")) as draft:
+                write_csv(tables.schedule_table(self._system(index), doses), draft)
+        with folders.new_file(self._path(index, "json")) as draft:
+            draft.write_text(folders.to_json(row), encoding="utf-8")
+
+    def _system(self, index: int) -> System:
+        return System(self._cells[index].as_counted(self.rows[index]))
+
+    def doses(self, index: int) -> np.ndarray:
+        if index in self._doses:
+            return self._doses[index]
+        system = self._system(index)
+        return doses_within_horizon(read_doses(self._path(index, "csv"), system.scenario.dose_groups), system)

@@ -1,0 +1,160 @@
+"""The advice at the top of a result: whom to serve, and what that gains."""
+
+import numpy as np
+
+from ocp.optimize.goal import Goal
+from ocp.output.page import Block, Section, change, counted, listing, number, upper_first
+from ocp.output.telling import horizon
+from ocp.output.telling.words import broken, objective_words
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.order import turns
+from ocp.studies.priorities import Intervals, Priorities
+from ocp.studies.run import Run
+
+
+def _weeks(days: float) -> str:
+    return counted(round(days / 7), "week") if days >= 7 else counted(round(days), "day")
+
+
+def _by_weeks(intervals: dict[str, float] | dict[str, int]) -> str:
+    groups: dict[str, list[str]] = {}
+    for group, days in sorted(intervals.items(), key=lambda item: round(item[1] / 7)):
+        groups.setdefault(_weeks(days), []).append(group)
+    return "; ".join(f"{weeks} for {listing(names)}" for weeks, names in groups.items())
+
+
+def _regional_sentence(campaign: Campaign, rollout: Rollout) -> list[str]:
+    strata, first = campaign.scenario.strata, campaign.limits.first_day
+    early = rollout.doses[first : first + 28].sum(axis=(0, 1)).reshape(len(strata.regions), -1).sum(axis=1)
+    if not strata.has_regions or not early.any():
+        return []
+    shares, people = early / early.sum(), strata.population.sum(axis=1) / strata.population.sum()
+    most = int(np.argmax(shares - people))
+    if shares[most] < people[most] + 0.005:
+        return ["In the first four weeks, share doses between regions by population."]
+    return [
+        f"In the first four weeks send {shares[most]:.0%} of doses to {strata.regions[most]}, which has "
+        f"{people[most]:.0%} of the people."
+    ]
+
+
+def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
+    """Describes any schedule in full, whether or not its choices matter."""
+    order = turns(campaign.limits, rollout.doses)
+    served, halfway = [turn.group for turn in order if turn.days], [turn.days[1] for turn in order if turn.days]
+    if not served:
+        return ["No first doses are planned."]
+    if len(order) == 1:
+        sentences = ["There is one group, so no priority to choose."]
+    elif len(served) == 1:
+        sentences = [f"Give priority to {served[0]}."]
+    elif max(halfway) - min(halfway) < (1 if campaign.scenario.pulsed else 7):
+        sentences = [f"Vaccinate {listing(served)} side by side."]
+    else:
+        sentences = [f"Give priority to {served[0]}, then {listing(served[1:])}."]
+    if intervals := {turn.group: turn.interval_days for turn in order if turn.interval_days}:
+        weeks = set(map(_weeks, intervals.values()))
+        sentences.append(f"Give second doses after about {weeks.pop() if len(weeks) == 1 else _by_weeks(intervals)}.")
+    if left := [turn.group for turn in order if not turn.days]:
+        sentences.append(f"Few or no {'new ' if campaign.limits.first_day else ''}first doses go to {listing(left)}.")
+    return sentences + _regional_sentence(campaign, rollout)
+
+
+def _tier_sentences(found: Priorities) -> list[str]:
+    if not found.tiers:
+        return ["No first doses are planned."]
+    *first, last = found.tiers
+    if not first:
+        return ["The order of the groups hardly matters." if len(last) > 1 else "There is only one group to serve."]
+    if len(last) == 1 and found.last_tier_served:
+        first, last = found.tiers, []
+    steps = [tier[0] if len(tier) == 1 else f"{listing(tier)} together" for tier in first]
+    sentences = [f"Give priority to {', then '.join(steps)}."]
+    if last and found.last_tier_served:
+        sentences.append("Among the other groups the order hardly matters.")
+    elif last:
+        sentences.append(f"Few or no first doses go to {listing(last)}.")
+    return sentences
+
+
+def _interval_sentence(intervals: Intervals) -> str:
+    if intervals.usual_days is None and not intervals.exceptions:
+        return "The interval between doses hardly matters."
+    if intervals.usual_days is None:
+        return f"Give second doses after about {_by_weeks(intervals.exceptions)}."
+    but = f", but {_by_weeks(intervals.exceptions)}" if intervals.exceptions else ""
+    return f"Give second doses after about {_weeks(intervals.usual_days)}{but}."
+
+
+def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) -> list[str]:
+    """Only the choices that matter."""
+    sentences = _tier_sentences(found)
+    if found.intervals is not None:
+        sentences.append(_interval_sentence(found.intervals))
+    if found.regions_matter:
+        sentences += _regional_sentence(campaign, rollout)
+    elif campaign.scenario.strata.has_regions and found.tiers:
+        sentences.append("It hardly matters which region comes first.")
+    return sentences
+
+
+def threshold_sentence(campaign: Campaign, goal: Goal, found: Priorities) -> str:
+    words = objective_words(campaign, goal)
+    return (
+        f"A choice is named only if it changes {words} by {number(found.threshold)} or more, or keeps a limit or cap."
+    )
+
+
+def comparisons(campaign: Campaign, goal: Goal, rollout: Rollout) -> str:
+    """The objective beside that of the standard baseline, and of the best one that keeps the limits and caps."""
+    value, standard = goal.value(rollout.outcomes), campaign.standard
+    allowed = [each for each in campaign.baselines.values() if not broken(each, goal)]
+    best = min(allowed, key=lambda each: (goal.value(each.outcomes), each is not standard), default=None)
+
+    def against(baseline: Rollout) -> str:
+        reference, remark = goal.value(baseline.outcomes), ""
+        if what := broken(baseline, goal):
+            remark = f"*, which breaks {what}"
+        elif baseline is best:
+            remark = ", the best simple baseline"
+        difference = f"{'+' if value > reference else ''}{number(value - reference)}"
+        return f"{number(reference)} under {baseline.name}{remark} ({difference}, {change(value, reference)})"
+
+    shown = [each for each in dict.fromkeys([standard, best]) if each is not None and each is not rollout]
+    text = f"{upper_first(objective_words(campaign, goal))}: {number(value)}"
+    if shown:
+        text += f", against {', and '.join(map(against, shown))}"
+    return f"{text}." if allowed else f"{text}. No simple baseline keeps the limits and caps."
+
+
+def daily_warning(run: Run) -> list[str]:
+    if run.daily_gain is None:
+        return []
+    campaign, goal = run.campaign, run.goal
+    gain = goal.value(campaign.standard.outcomes) - goal.value(run.rollout.outcomes)
+    share = f", which adds {run.daily_gain / gain:.0%} to the gain over {campaign.standard.name}"
+    return [
+        f"Daily decisions would lower {objective_words(campaign, goal)} by at least {number(run.daily_gain)} more"
+        f"{share if run.daily_gain < gain else ''}. To allow them, add --set decide_every=1."
+    ]
+
+
+def advice(run: Run) -> Section:
+    campaign, rollout = run.campaign, run.rollout
+    figures = [comparisons(campaign, run.goal, rollout)]
+    if run.policy and run.policy.gain_kept is not None:
+        figures.append(f"That keeps {run.policy.gain_kept:.1%} of the optimum's gain.")
+    if run.solution and run.solution.status != "optimal":
+        figures.append("This is the best schedule found, and it may not be optimal.")
+    if not rollout.keeps_limits:
+        figures.append("This schedule breaks limits, which are listed below.")
+    blocks: list[Block]
+    if run.policy:
+        blocks = [run.policy.sentences, " ".join(figures)]
+    elif run.priorities:
+        blocks = [" ".join(priority_sentences(campaign, rollout, run.priorities)), " ".join(figures)]
+        blocks.append(threshold_sentence(campaign, run.goal, run.priorities))
+    else:
+        blocks = [" ".join(order_sentences(campaign, rollout)), " ".join(figures)]
+    title = "What to do" if run.solution or run.policy else "What this schedule does"
+    return Section(title, [*blocks, *horizon.counted_days(campaign, run.set_aside)])

@@ -1,0 +1,39 @@
+"""What becomes of a schedule after its last day, when one rule gives out whatever supply remains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.modeling.batch import Batch
+from ocp.modeling.system import System, Trajectory
+from ocp.rollout.limits import Limits
+from ocp.rollout.rules import Beginning, play, pro_rata
+
+FOLLOW_UP_DAYS = 730
+
+
+class FollowUp:
+    """It keeps national sums only, so the extra days need little memory."""
+
+    def __init__(self, system: System) -> None:
+        scenario = system.scenario
+        self._first_day = scenario.counted_days
+        self._longer = System(scenario.with_follow_up(scenario.follow_up_days + FOLLOW_UP_DAYS))
+        self._limits = Limits(self._longer)
+        self._batch = Batch(self._longer, list(system.labels), FOLLOW_UP_DAYS)
+
+    def outcomes(self, doses: np.ndarray, trajectory: Trajectory, vaccinate: bool) -> dict[str, float]:
+        """Each outcome from the first day to the end of the follow-up. It is NaN if the steps break down."""
+        state, nominal = trajectory.states[-1], self._longer.nominal
+        later = np.zeros((FOLLOW_UP_DAYS, *self._longer.dose_shape))
+        if vaccinate:
+            later = play(self._limits, pro_rata, beginning=Beginning(doses, state))[self._first_day :]
+        series, _ = self._batch(
+            later[None], replace(nominal, state=state, contexts=nominal.contexts[self._first_day :])
+        )
+        found = {}
+        for name, so_far in trajectory.outcomes.items():
+            daily = series[name][0]
+            whole = so_far + daily.sum() if name in trajectory.totals else max(so_far, daily.max())
+            found[name] = float(whole) if daily.min() > -1e-3 and np.isfinite(whole) else np.nan
+        return found

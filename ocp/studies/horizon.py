@@ -1,0 +1,102 @@
+"""Whether advice still holds after the horizon. An optimiser gladly pushes a wave past the last day."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from ocp.errors import InfeasibleError, warn
+from ocp.optimize.goal import Goal
+from ocp.optimize.watch import Watch
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.follow_up import FOLLOW_UP_DAYS
+from ocp.stakes import NOTICEABLE, at_stake, tie
+
+_MUCH = 1 / 3  # of a gain
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A schedule's objective beside other strategies', as counted and with two more years."""
+
+    goal: Goal
+    name: str
+    within: dict[str, float]
+    after: dict[str, float]
+    overtaken_by: str | None = None
+    delay_against: str | None = None  # the baseline over which much of its gain is lost again
+    broken_cap: tuple[str, float] | None = None  # a capped peak, and what it reaches later
+
+    @property
+    def followed(self) -> bool:
+        return all(map(math.isfinite, self.after.values()))
+
+    @property
+    def holds(self) -> bool:
+        return not (self.overtaken_by or self.delay_against or self.broken_cap)
+
+
+def noticeable(campaign: Campaign, rollout: Rollout, unvaccinated: float, values: Sequence[float]) -> float:
+    """The least difference worth telling, which is never one that rounding to whole doses explains."""
+    rounding = tie(unvaccinated, min(values), campaign.planned_doses(rollout))
+    return max(NOTICEABLE * at_stake(unvaccinated, values), rounding)
+
+
+def outlook(campaign: Campaign, goal: Goal, rollout: Rollout, others: Sequence[Rollout] = ()) -> Outlook:
+    """Compares with the baselines and `others`. Only those that keep the limits and caps can overtake."""
+    strategies = {each.name: each for each in (rollout, *others, *campaign.baselines.values())}
+    within = {name: goal.value(each.outcomes) for name, each in strategies.items()}
+    after = {name: goal.value(campaign.after_horizon(each)) for name, each in strategies.items()}
+    own, none = rollout.name, campaign.unvaccinated.name
+    if not (found := Outlook(goal, own, within, after)).followed:
+        return found
+    margin = noticeable(campaign, rollout, after[none], list(after.values()))
+    allowed = [name for name, each in strategies.items() if each.keeps_limits and goal.meets_caps(each.outcomes)]
+    overtaking = [name for name in allowed if after[name] < after[own] - margin and within[name] > within[own] - margin]
+
+    def is_delay(baseline: str) -> bool:
+        gain, kept = within[baseline] - within[own], after[baseline] - after[own]
+        return gain > margin and gain - kept > _MUCH * gain
+
+    later = campaign.after_horizon(rollout)
+    peaks = [name for name in goal.caps if name not in rollout.trajectory.totals]
+    broken = [
+        (name, later[name]) for name in peaks if later[name] > goal.caps[name] + NOTICEABLE * campaign.stake(name)
+    ]
+    delay = next(filter(is_delay, (campaign.standard.name, none)), None)
+    return Outlook(
+        goal, own, within, after, min(overtaking, key=after.__getitem__, default=None), delay, next(iter(broken), None)
+    )
+
+
+class Checked(Protocol):
+    """A study's result, with the check of its schedules."""
+
+    @property
+    def schedules(self) -> Sequence[Rollout]: ...
+
+    @property
+    def holds(self) -> bool: ...
+
+
+Found = TypeVar("Found", bound=Checked)
+
+
+def counting_enough(
+    campaign: Campaign, watch: Watch, study: Callable[[Campaign, Sequence[Rollout]], Found]
+) -> tuple[Found, Found | None]:
+    """Runs a study. With `follow_up_days = "auto"` a result that fails its check is set aside for one with follow-up.
+
+    Returns the result and the one set aside. The study is given the latter's schedules, as ones to beat.
+    """
+    first = study(campaign, ())
+    if not campaign.scenario.follows_up_if_needed or watch.reason or first.holds:
+        return first, None
+    watch.say("The advice does not hold past the horizon. Solving again with two years of follow-up")
+    longer = Campaign(campaign.scenario.with_follow_up(FOLLOW_UP_DAYS))
+    to_beat = [longer.continued(f"{each.name} within the horizon", each.doses) for each in first.schedules]
+    try:
+        return study(longer, to_beat), first
+    except InfeasibleError as error:
+        warn(f"With follow-up there is no schedule, so only the horizon is counted. {error}")
+        return first, None
