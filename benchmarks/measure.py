@@ -35,12 +35,13 @@ sys.exit(status)
 """
 
 
-def python(*words: object, repeats: int = 1) -> Measured:
+def python(*words: object, repeats: int = 1, threads: int | None = None) -> Measured:
     """The run with the median time."""
     runs, line = [], [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, words)]
+    environment = os.environ | ({"OCP_THREADS": str(threads)} if threads else {})
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
-            done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
+            done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
         if done.returncode not in (0, 4):  # a solve that did not converge says so in its summary
             raise SystemExit(f"{words} failed with status {done.returncode}.")
         seconds, gigabytes = map(float, done.stderr.split())
@@ -48,8 +49,8 @@ def python(*words: object, repeats: int = 1) -> Measured:
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
-def command(*words: object, repeats: int = 1) -> Measured:
-    return python("-m", "ocp", *words, "--json", repeats=repeats)
+def command(*words: object, repeats: int = 1, threads: int | None = None) -> Measured:
+    return python("-m", "ocp", *words, "--json", repeats=repeats, threads=threads)
 
 
 def machine() -> str:

@@ -19,6 +19,7 @@ from ocp.optimize.options import Options
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign
 from ocp.rollout.strategies import REGIONAL
+from ocp.threads import in_parallel
 from scripts.pages import ROOT, fill
 
 PAGE = "docs/performance.md"
@@ -158,20 +159,21 @@ def countries(folder: Path) -> None:
 
 
 def ordinary(folder: Path) -> None:
-    rows = []
-    for number in range(REQUESTS):
-        run = command(*request(number, folder).words())
-        summary = run.summary
-        rows.append(
-            {
-                "optimal": summary["status"] == "optimal",
-                "followed": summary["follow_up_days"] > 0,
-                "seconds": run.seconds,
-                "undelivered": summary["undelivered_doses"] / max(summary["doses"], 1),
-            }
-        )
-        print(number, rows[-1], flush=True)
-    table = pd.DataFrame(rows)
+    """Each request has one core, and the cores work side by side."""
+    requests = [request(number, folder) for number in range(REQUESTS)]
+
+    def measured(number: int) -> dict[str, float]:
+        run = command(*requests[number].words(), threads=1)
+        row = {
+            "optimal": run.summary["status"] == "optimal",
+            "followed": run.summary["follow_up_days"] > 0,
+            "seconds": run.seconds,
+            "undelivered": run.summary["undelivered_doses"] / max(run.summary["doses"], 1),
+        }
+        print(number, row, run.summary["solver_status"], flush=True)
+        return row
+
+    table = pd.DataFrame(in_parallel(measured, range(REQUESTS)))
     kinds = {"All": table, "Horizon alone": table[~table["followed"]], "With follow-up": table[table["followed"]]}
     lines = [
         [

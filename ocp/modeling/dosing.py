@@ -84,12 +84,12 @@ class Dosing:
 
     def moved(self, pulse: bool) -> Any:
         """The people whom the doses take from each source."""
-        given = self.doses[self._columns]
+        given = self.doses[self._columns, 0]
         if self._declaration.drains and not pulse and self._shortage != "smooth":
             return given
         # The force of infection is a small part of the room, and would fill the Hessian.
         room = 1 if pulse else self._room(1 / self._scenario["steps_per_day"], self._shortage == "exact")
-        wanted, pool = given / room, ca.densify(self._by_column @ self._people)[self._columns]
+        wanted, pool = given / room, ca.densify(self._by_column @ self._people)[self._columns, 0]
         if self._shortage == "exact":
             return self._people * given / ca.fmax(ca.fmax(wanted, pool), _TINY)
         sharp = pulse or self._scenario["integrator"] == "euler"

@@ -44,7 +44,7 @@ class Ledger:
     def add_flow(self, flow: Flow) -> None:
         if flow.source not in self._place and flow.target not in self._place:
             return
-        factor = self._constant(flow.rate) if flow.source else None
+        factor = self._constant(flow.rate) if flow.source in self._place else None
         if flow.source and factor is not None:
             block = self._place[flow.source]
         else:

@@ -14,6 +14,16 @@ _CHANGE = 0.02  # of a day's doses
 class Grid:
     periods: np.ndarray  # each day's, numbered from 0
     profile: np.ndarray  # the doses that a decision of 1 gives on each day
+    allowed: np.ndarray | bool = True  # for each period, dose and dose group in turn: whether it is a decision
+
+    def only_near(self, doses: np.ndarray, days: int) -> "Grid":
+        """With a decision only where a schedule gives that dose to that group within so many days."""
+        from scipy.ndimage import maximum_filter1d
+
+        used = doses.reshape(len(doses), -1) > 1e-3 * self.profile[:, None]
+        near = maximum_filter1d(used, 2 * days + 1, axis=0)
+        firsts = np.flatnonzero(np.diff(self.periods, prepend=-1))
+        return replace(self, allowed=np.logical_or.reduceat(near, firsts).ravel())
 
     def cut_to_follow(self, doses: np.ndarray) -> "Grid":
         """With a new period wherever a schedule's daily mix changes by more than rounding explains."""
@@ -26,7 +36,7 @@ class Grid:
                     continue
                 begins[day] = True
             opening = day
-        return replace(self, periods=begins.cumsum() - 1)
+        return Grid(begins.cumsum() - 1, profile)
 
 
 def _period_means(periods: np.ndarray, daily: np.ndarray, counted: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ def _exported(job: Job, problem: Problem, screened: Screened, name: str) -> Cand
 
 
 def _screening(job: Job, problem: Problem, start: Screened, name: str, steps: int, began: float) -> Screening:
-    screened = screen(problem, start, job.watch, SCREENING, steps)
+    screened = start if start.failure else screen(problem, start, job.watch, SCREENING, steps)
     candidate = _exported(job, problem, screened, name)
     status = screened.failure or ("stopped" if job.watch.reason else "screened")
     record = Start(name, candidate.value, status, screened.iterations, time.perf_counter() - began)
@@ -64,8 +64,7 @@ def screen_starts(job: Job, problem: Problem, given: Sequence[Rollout], random: 
     """In the order given, and then the random ones. After the time limit only the first is made."""
     space, watch = problem.space, job.watch
     names = [rollout.name for rollout in given] + [f"random-{number + 1}" for number in range(random)]
-    reference = problem.at(nearest_within_limits(space, job.campaign.standard.doses)) if random else None
-
+    standard = job.campaign.standard.doses
     racing = problem.response.work > _COSTLY_WORK and len(names) > _LEADERS
 
     def begin(index: int) -> Screening | None:
@@ -73,12 +72,15 @@ def screen_starts(job: Job, problem: Problem, given: Sequence[Rollout], random: 
             return None
         began = time.perf_counter()
         watch.say(f"Screening start {index + 1} of {len(names)}")
-        if reference is None or index < len(given):
-            decisions = nearest_within_limits(space, given[index].doses)
-        else:
-            decisions = random_decisions(problem, reference, [job.options.seed, index - len(given)])
-        steps = _FIRST_STEPS if racing else _STEPS
-        return _screening(job, problem, unscreened(problem, decisions), names[index], steps, began)
+        doses = given[index].doses if index < len(given) else standard
+        try:
+            decisions = nearest_within_limits(space, doses)
+            if index >= len(given):
+                decisions = random_decisions(problem, problem.at(decisions), [job.options.seed, index - len(given)])
+            start = unscreened(problem, decisions)
+        except SolverError as error:
+            start = replace(unscreened(problem, space.nearest(doses)), failure=str(error))
+        return _screening(job, problem, start, names[index], _FIRST_STEPS if racing else _STEPS, began)
 
     def go_on(leader: Screening) -> Screening:
         began = time.perf_counter() - leader.start.seconds
@@ -100,6 +102,7 @@ def _refined(job: Job, screening: Screening, method: Method) -> tuple[Problem, S
     """Screens on with the corners nearly sharp; further where IPOPT will have the least to go by."""
     scenario, problem, screened = job.campaign.scenario, screening.problem, screening.screened
     problem = replace(problem, width=NARROW / 4 if scenario.pulsed else NARROW)  # a pulse meets the corner whole
+    steps = 40 if method.exact or (method.dense_estimate and not problem.response.peaks) else 200
     floored = scenario["limits.fairness"] and scenario.strata.has_regions
     for _ in range(3 if floored else 1):
         decisions = screened.point.decisions
@@ -108,7 +111,7 @@ def _refined(job: Job, screening: Screening, method: Method) -> tuple[Problem, S
             problem = replace(problem, space=feasible_space(job.campaign.limits, reached, problem.space.grid))
             decisions = project(problem.space, decisions)
         start = replace(screened, point=problem.at(decisions), radius=screened.radius.clip(1e-3))
-        screened = screen(problem, start, job.watch, _REFINING, 40 if method.exact or method.dense_estimate else 200)
+        screened = screen(problem, start, job.watch, _REFINING, steps)
     return problem, screened
 
 

@@ -39,7 +39,7 @@ class DoseSpace:
         self._days = sparse.csr_array(
             (self.profile[active], (active, self.period[active])), shape=(len(self.period), self.period[-1] + 1)
         )
-        self.free = np.repeat(self._days.sum(axis=0) > 0, self.width)
+        self.free = np.repeat(self._days.sum(axis=0) > 0, self.width) & grid.allowed
         every = [*limits.all, *more]
         for limit in every:
             self.free &= ~self._forced_to_zero(limit)

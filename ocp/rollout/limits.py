@@ -141,15 +141,19 @@ class Limits:
             return np.diff(np.floor(visits.cumsum() + 1e-6), prepend=0)
         return visits
 
-    def usable(self) -> np.ndarray:
-        """The doses that could have been given by the end of each day, with people to spare."""
+    def soonest(self, arrivals: np.ndarray) -> np.ndarray:
+        """Each day's doses if these arrivals are given as soon as the capacity allows, with people to spare."""
         daily_most = np.minimum(self.capacity, np.broadcast_to(self.regional_capacity, self._regions).sum())
         given, stock = np.zeros(len(daily_most)), 0.0
         for day, most in enumerate(daily_most):
-            stock = stock * self.stock + self.arrivals[day]
+            stock = stock * self.stock + arrivals[day]
             given[day] = min(stock, most)
             stock -= given[day]
-        return np.minimum(given.cumsum(), self.total)
+        return given
+
+    def usable(self) -> np.ndarray:
+        """The doses that could have been given by the end of each day."""
+        return np.minimum(self.soonest(self.arrivals).cumsum(), self.total)
 
     @property
     def _regions(self) -> int:

@@ -7,7 +7,6 @@ from ocp.inputs.dose_table import DoseRecords
 from ocp.modeling.system import System
 
 _DUST = 1e-6
-_SOLVER_ERROR = 2e-3  # in doses; a day that is over the supply by less is not rounded up
 
 
 def whole_doses(plan: np.ndarray) -> np.ndarray:
@@ -21,7 +20,6 @@ def whole_doses(plan: np.ndarray) -> np.ndarray:
     running = plan.reshape(days, -1).clip(0).cumsum(axis=0)
     due = np.floor(running + _DUST)
     budgets = np.diff(np.floor(running.sum(axis=1) + _DUST * running.shape[1]), prepend=0)
-    budgets = np.minimum(budgets, np.ceil(plan.reshape(days, -1).sum(axis=1) - _SOLVER_ERROR))
     grows = np.where(np.diff(due, axis=0, append=due[-1:]) > 0, np.arange(days)[:, None], days)
     deadlines = np.minimum.accumulate(grows[::-1])[::-1]
     fractions = running - due

@@ -4,6 +4,9 @@ import numpy as np
 
 from ocp.rollout.limits import Kind, Limits
 
+_PASSES = 4
+_FEW = 2e-4  # of all doses
+
 
 def within_supply(limits: Limits, plan: np.ndarray) -> np.ndarray:
     """A solver keeps the supply to nine digits, which is not to the dose where millions are given."""
@@ -21,7 +24,13 @@ def within_supply(limits: Limits, plan: np.ndarray) -> np.ndarray:
 def without_doses_for_nobody(limits: Limits, plan: np.ndarray) -> np.ndarray:
     """No day gets more doses than planned. Second doses stay within the intervals of the first that remain."""
     first_day, trimmed = limits.first_day, plan.copy()
-    trimmed[first_day:] = np.minimum(plan, limits.system.run(plan).delivered)[first_day:]
+    # Within a step the pool shrinks as it is served, so fewer doses can again be a few too many.
+    for _ in range(_PASSES):
+        delivered = limits.system.run(trimmed).delivered
+        missed = (trimmed - delivered)[first_day:, 0].sum()
+        trimmed[first_day:] = np.minimum(trimmed, delivered)[first_day:]
+        if missed < _FEW * plan.sum():
+            break
     if plan.shape[1] == 1:
         return trimmed
     first_doses_only = trimmed * np.array([[1], [0]])

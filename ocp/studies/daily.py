@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ocp.errors import SolverError
 from ocp.optimize.export import export
 from ocp.optimize.finish import best_exchange
@@ -26,17 +28,19 @@ def daily_gain(job: Job, solution: Solution) -> float | None:
     own, standard = job.judged(rollout), job.judged(campaign.standard)
     least = max(_WORTH_SAYING * (standard.value - own.value), job.tie(own))
     try:
-        space = space_around(campaign.limits, rollout.trajectory, grid)
+        space = space_around(
+            campaign.limits, rollout.trajectory, grid.only_near(rollout.doses, campaign.scenario["decide_every"])
+        )
         decisions = space.nearest(rollout.doses)
         # The schedule keeps these limits too, but for its rounding.
         problem = replace(found.problem, space=space.waiving((-space.with_slacks(decisions)).clip(0)))
-        start = unscreened(problem, decisions)
+        prices = found.pool_prices[np.isin(found.problem.pools, problem.pools)]
+        start = replace(unscreened(problem, decisions), pool_prices=prices)
         least_per_cent = 100 * least / problem.scale
-        if best_exchange(problem, start.point, found.slopes, found.pool_prices)[2] < least_per_cent:
+        if best_exchange(problem, start.point, found.slopes, prices)[2] < least_per_cent:
             return None  # not even if the objective were linear
         job.watch.say("Trying daily decisions")
-        start = replace(start, pool_prices=found.pool_prices)
-        decisions = screen(problem, start, job.watch, least_per_cent / 20, _STEPS).point.decisions
+        decisions = screen(problem, start, job.watch, least_per_cent / 5, _STEPS).point.decisions
     except SolverError:
         return None
     daily = job.judged(export(campaign, problem.space, decisions, "daily"))

@@ -51,13 +51,15 @@ class _Pricing:
 def _rows_for_supply(space: DoseSpace, extra: np.ndarray) -> np.ndarray:
     """What visits' doses that arrive on each day add to the space's rows."""
     limits, eased = space.limits, np.zeros(len(space.lower))
-    usable = np.bincount(space.period, extra * (limits.arrivals < limits.capacity))
+    step = _EASING * space.unit
+    sooner = (limits.soonest(limits.arrivals + step * extra) - limits.soonest(limits.arrivals)) / step
+    usable = np.bincount(space.period, np.where(sooner > 1e-6, sooner, 0))
     share = usable / np.bincount(space.period, space.profile).clip(1e-300)
     for block in space.blocks:
         rows = slice(block.first, block.first + len(block.days))
         if limits.stock and block.limit.kind is Kind.SUPPLY:  # each chained row holds what is new since the last
             eased[rows] = np.diff(extra.cumsum()[block.days], prepend=0)
-        elif not limits.stock and block.limit.kind in (Kind.SUPPLY, Kind.DAILY_CAPACITY):
+        elif block.limit.kind in (Kind.SUPPLY, Kind.DAILY_CAPACITY):
             # The period's doses grow on the days with capacity to spare, whichever day its rows were written for.
             eased[rows] = share[space.period[block.days]] * space.profile[block.days]
     return eased

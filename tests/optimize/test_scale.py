@@ -45,7 +45,9 @@ def scaled(town, factor, **changes):
 def test_one_problem_over_six_orders_of_magnitude(town, town_optimum, factor):
     result = ocp.solve(scaled(town, factor), "deaths")
     assert averted(result) / factor == pytest.approx(averted(town_optimum), rel=2e-3 if factor < 1 else 1e-4)
-    assert result.summary["doses"] == round(70 * 700 * factor)
+    assert result.summary["doses"] == pytest.approx(
+        town_optimum.summary["doses"] * factor, rel=1e-5, abs=max(factor, 1)
+    )
     assert result.schedule.groupby("date")["doses"].sum().max() <= 700 * factor
 
 

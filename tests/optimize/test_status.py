@@ -67,14 +67,12 @@ def test_a_baseline_that_stands_in_is_not_called_optimal(town, monkeypatch):
     assert result.gradient.loc[row, "gradient"] == pytest.approx(change / 10, rel=0.02)
 
 
-def test_what_daily_decisions_would_add_is_told_where_it_is_over_two_per_cent(provinces):
-    coarse = ocp.solve(ocp.load(provinces, {"decide_every": 28}), "deaths")
-    daily = ocp.solve(ocp.load(provinces, {"decide_every": 1}), "deaths")
+def test_what_daily_decisions_would_add_is_told_where_it_is_over_two_per_cent(town, town_optimum):
+    coarse, daily = (ocp.solve(ocp.load(town, {"decide_every": days}), "deaths", starts=2) for days in (21, 1))
     real = coarse.outcomes["deaths"] - daily.outcomes["deaths"]
-    assert 0.8 * real < coarse.summary["daily_gain"] <= 1.01 * real
-    assert any("decide_every=1" in message for message in coarse.summary["warnings"])
-    fine = ocp.solve(ocp.load(provinces, {"decide_every": 2}), "deaths")
-    assert "daily_gain" not in fine.summary and "daily_gain" not in daily.summary
+    assert 0.9 * real < coarse.summary["daily_gain"] <= 1.01 * real
+    assert any("adds 4% to the gain over pro-rata" in message for message in coarse.summary["warnings"])
+    assert "daily_gain" not in town_optimum.summary and "daily_gain" not in daily.summary
 
 
 @pytest.mark.parametrize(

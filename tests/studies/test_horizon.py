@@ -76,7 +76,7 @@ def test_auto_leaves_advice_that_holds_alone(delay):
 
 
 def test_a_gain_that_is_only_delay_is_told_even_where_no_baseline_wins(plain):
-    one_group = {"days": 110, "doses_per_day": 2e4, "total_doses": 1e5, "ve_infection_1": 0.9}
+    one_group = {"days": 130, "doses_per_day": 2e4, "total_doses": 1e5, "ve_infection_1": 0.9}
     (message,) = horizon_warnings(ocp.solve(ocp.load(plain, one_group), "infections", starts=1))
     assert "only delay" in message and "no vaccination" in message
 
