@@ -3,9 +3,12 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 # The tests that are quick, and between them use every dependency.
 QUICK := tests/inputs tests/rollout tests/output/test_starters.py tests/output/test_folders.py \
-	tests/output/test_export.py tests/studies/test_fit.py tests/studies/test_uncertainty.py \
-	tests/studies/test_sweep.py tests/studies/test_trade_offs.py tests/cli
-QUICK_ONLY := not dutch and not spreadsheet and not killed and not ctrl_c and not approaches and not commented
+	tests/output/test_export.py::test_labels_stay_text \
+	tests/cli/test_commands.py::test_solve_prints_saves_and_never_overwrites \
+	tests/optimize/test_methods.py::test_the_three_methods_agree \
+	tests/studies/test_fit.py::test_known_parameters_are_recovered_and_the_scenario_is_ready \
+	tests/studies/test_sweep.py::test_a_cluster_gives_the_same_results_even_when_it_loses_a_worker \
+	tests/studies/test_trade_offs.py::test_spea2_keeps_dose_intervals_too
 
 .PHONY: solve test test-lowest lint results bench
 
@@ -16,7 +19,7 @@ test: .venv/.develops
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest: .venv-lowest/.tests
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -q -n 2 --dist worksteal $(QUICK) -k "$(QUICK_ONLY)"
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -q -n 2 --dist worksteal $(QUICK)
 
 lint: .venv/.develops
 	$(BIN)/ruff check .

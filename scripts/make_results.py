@@ -145,13 +145,9 @@ def wuhan_contacts() -> None:
 
 
 def firsts(table: pd.DataFrame, down: str, across: str, text: pd.Series) -> pd.DataFrame:
-    joined = table.assign(text=text).groupby([down, across], sort=False)["text"].agg(" / ".join)
-    return (
-        joined.unstack(sort=False)
-        .add_prefix(f"{across} {'= ' * (across != 'objective')}".removeprefix("objective "))
-        .reset_index()
-        .astype(str)
-    )
+    cells = table.assign(text=text).pivot_table("text", down, across, " / ".join)
+    cells = cells.loc[table[down].unique(), table[across].unique()]
+    return cells.add_prefix("" if across == "aim" else f"{across} = ").reset_index().astype(str)
 
 
 def wuhan(data: Path) -> None:
@@ -168,21 +164,22 @@ def wuhan(data: Path) -> None:
 
 
 def review(_: Path) -> None:
-    rows = []
+    rows, counted = [], {"follow_up_days": [0, 730]}
     with tempfile.TemporaryDirectory() as folder:
         base = ocp.load(ocp.new(Path(folder) / "base", country="GBR"), {"start": "2021-01-04"})
-        grid = {"r0": [1.1, 1.5, 2, 2.5, 3]}
-        by_r0 = ocp.sweep(base, grid, ["infections", "deaths"]).table
-        by_days = ocp.sweep(ocp.load(base, {"r0": 1.2}), {"days": [30, 60, 120, 270]}, ["deaths"]).table
+        by_r0 = ocp.sweep(base, {"r0": [1.1, 1.5, 2, 2.5, 3], **counted}, ["infections", "deaths"]).table
+        by_days = ocp.sweep(ocp.load(base, {"r0": 1.2}), {"days": [30, 60, 120, 270], **counted}, ["deaths"]).table
         two = ocp.load(base, {"doses": 2, "ve_infection_2": 0.9, "ve_hospital_1": 0, "days": 180})
-        by_dose = ocp.sweep(two, {"ve_infection_1": [0.2, 0.4, 0.6, 0.8]}, ["deaths"]).table
+        by_dose = ocp.sweep(two, {"ve_infection_1": [0.2, 0.4, 0.6, 0.8], **counted}, ["deaths"]).table
     for key, table in (("r0", by_r0), ("days", by_days), ("ve_infection_1", by_dose)):
         rows.append(table.rename(columns={key: "value"}).assign(key=key))
         weeks = table.get("first_interval_days")
         text = table["first"] if weeks is None else table["first"] + weeks.map(", {:.0f} days".format)
-        fill("docs/findings.md", key, firsts(table, key, "objective", text))
-    columns = ["key", "value", "objective", "status", "first", "order", "first_interval_days", "deaths", "infections"]
-    keep(pd.concat(rows)[columns], "review-findings")
+        text += table["holds_after_horizon"].map({True: "", False: " †"})
+        aims = table["objective"] + table["follow_up_days"].map({0: ", horizon alone", 730: ", with follow-up"})
+        fill("docs/findings.md", key, firsts(table.assign(aim=aims), key, "aim", text))
+    columns = ["key", "value", "objective", "follow_up_days", "status", "first", "order", "first_interval_days"]
+    keep(pd.concat(rows)[[*columns, "deaths", "infections", "after_horizon", "holds_after_horizon"]], "review-findings")
 
 
 def decisions(_: Path) -> None:

@@ -13,16 +13,23 @@ _DUST = 0.04  # of an even share of a period's doses
 _IDLE = 2e-3  # of a period's supply
 _SLACK = 1e-3  # of a decision: what IPOPT may leave between it and a limit that binds
 _WASTE = 1e-5  # of all doses: too few to trim
+_SOME_WASTE = 5e-4  # too few to trim at the cost of doses that do find somebody
 
 
 def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: str) -> Rollout:
-    """Where that breaks no limit, doses that would find nobody are left out."""
+    """Where that breaks no limit, doses that would find nobody are left out.
+
+    A group's last people are reached only by a few doses too many, so trimming can cost some of them.
+    """
     plan = within_supply(campaign.limits, space.doses(decisions))
     rollout = campaign.score(name, plan)
     if rollout.undelivered_doses <= _WASTE * plan.sum():
         return rollout
     trimmed = campaign.score(name, without_doses_for_nobody(campaign.limits, plan))
-    return trimmed if trimmed.keeps_limits >= rollout.keeps_limits else rollout
+    saved = rollout.undelivered_doses - trimmed.undelivered_doses
+    lost = (rollout.trajectory.delivered.sum() - trimmed.trajectory.delivered.sum()) * campaign.system.at_once
+    worth_it = lost < 0.05 * saved or saved > _SOME_WASTE * plan.sum()
+    return trimmed if worth_it and trimmed.keeps_limits >= rollout.keeps_limits else rollout
 
 
 def tidy_and_plain(campaign: Campaign, problem: Problem, finished: Finished, name: str) -> list[Rollout]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ocp.errors import InfeasibleError, warn
+from ocp.errors import InfeasibleError, SolverError, warn
 from ocp.optimize.export import export
 from ocp.optimize.goal import Goal
 from ocp.optimize.grid import prompt_grid, usual_grid
@@ -19,7 +19,7 @@ from ocp.optimize.options import Method, Options
 from ocp.optimize.problem import Problem
 from ocp.optimize.response import Response
 from ocp.optimize.screen import screen, unscreened
-from ocp.optimize.search import SCREENING, Attempt, Screening, finish_start, screen_starts, screened_on
+from ocp.optimize.search import SCREENING, Search, screen_starts, screened_on
 from ocp.optimize.sensitivity import sensitivity
 from ocp.optimize.solution import Solution
 from ocp.optimize.space import DoseSpace
@@ -86,32 +86,17 @@ class Optimizer:
             return _without_choice(job, method)
         rivals = [*job.baselines, *map(job.judged, [*self.campaign.other_heuristics, *warm, *others])]
         passes, began = list(problem.response.passes), time.perf_counter()
-        screenings, lowest = self._screened(job, problem, warm, starts)
+        search = self._screened(job, problem, warm, starts)
         seconds = Counter[str]({"screening": time.perf_counter() - began})
-
-        attempts: list[Attempt] = []
-        for screening in sorted(screenings, key=lambda each: each.candidate.rank)[:2]:
-            attempts.append(finish_start(job, screening))
-            if attempts[-1].finished.converged or self.watch.reason:  # else the second best gets its turn
-                break
-        steps = [*lowest, *(each.candidate for each in screenings), *(each.refined for each in attempts)]
-        attempt, notes = best_attempt(job, attempts), []
-        if not any(each.usable for each in (attempt.result, *rivals, *steps)):
-            steps += self._lowest_within_caps(job, attempt.result.rollout.outcomes)
-        if (better := challenger(job, attempt, rivals, steps)) and not self.watch.reason:
-            grid = self.space.grid.cut_to_follow(better.rollout.doses)
-            own_step = better not in rivals
-            onward = screened_on(job, attempt.problem, attempt.problem.space.grid if own_step else grid, better.rollout)
-            attempts.append(finish_start(job, onward))
-            steps += [onward.candidate, attempts[-1].refined]
-            attempt = best_attempt(job, attempts)
-            if attempt is attempts[-1] and attempt.problem.space.size > problem.space.size:
-                notes.append(_finer_grid_note(better, attempt.problem.space))
-
-        verdict = decide(job, attempt, rivals, steps)
+        search = _finished(job, search)
+        latest = best_attempt(job, search.attempts).result
+        if not any(each.usable for each in (latest, *rivals, *search.steps)):
+            search = replace(search, steps=(*search.steps, *self._lowest_within_caps(job, latest.rollout.outcomes)))
+        search, notes = _gone_on(job, search, rivals, self.space)
+        verdict = decide(job, best_attempt(job, search.attempts), rivals, search.steps)
         found = sensitivity(job, verdict)
-        for each in attempts:
-            seconds.update(each.seconds)
+        for attempt in search.attempts:
+            seconds.update(attempt.seconds)
         cost = {f"{phase} seconds": float(spent) for phase, spent in seconds.items()}
         for way, now, before in zip(("forward", "adjoint"), problem.response.passes, passes):
             cost[f"{way} passes"] = now - before
@@ -121,18 +106,16 @@ class Optimizer:
             goal=job.goal,
             value=exported.value,
             status="optimal" if verdict.optimal else "feasible",
-            method=attempt.method.name,
-            solver_status=attempt.finished.status,
-            starts=[each.start for each in screenings] + [each.start for each in attempts],
+            method=verdict.attempt.method.name,
+            solver_status=verdict.attempt.finished.status,
+            starts=[each.start for each in search.screenings] + [each.start for each in search.attempts],
             stopped=None if verdict.optimal else self.watch.reason or "not converged",
             sensitivity=found,
             notes=[*notes, verdict.reason] if verdict.reason else notes,
             cost=cost,
         )
 
-    def _screened(
-        self, job: Job, problem: Problem, warm: Sequence[Rollout], starts: int
-    ) -> tuple[list[Screening], list[Candidate]]:
+    def _screened(self, job: Job, problem: Problem, warm: Sequence[Rollout], starts: int) -> Search:
         """The screened starts. If all miss a cap, the schedule that is lowest in it is one more.
 
         The best goes on with the prompt grid too, if there is one.
@@ -145,7 +128,8 @@ class Optimizer:
             with suppress(InfeasibleError):
                 again = replace(nearest.rollout, name=f"{nearest.rollout.name}, promptly")
                 screenings.append(screened_on(job, problem, prompt, again))
-        return screenings + screen_starts(job, problem, [each.rollout for each in lowest]), lowest
+        screenings += screen_starts(job, problem, [each.rollout for each in lowest])
+        return Search(tuple(screenings), (*lowest, *(each.candidate for each in screenings)))
 
     def _lowest_within_caps(self, job: Job, outcomes: Mapping[str, float]) -> list[Candidate]:
         """Minimises each outcome whose cap is missed, under the other caps. Raises if that is not enough."""
@@ -174,7 +158,11 @@ class Optimizer:
             peak, stake = trajectory.outcomes[name], self.campaign.stake(name)
             caps[name] = peak + 2e-3 * stake
             last = max(last, np.flatnonzero(trajectory.series(name).sum(axis=1) >= peak - 1e-3 * stake)[-1])
-        later = self.sketch(Goal({next(iter(totals)): 1.0}, caps), best.rollout, last)
+        try:
+            later = self.sketch(Goal({next(iter(totals)): 1.0}, caps), best.rollout, last)
+        except SolverError as error:
+            warn(f"The doses after the peak could not be improved: {error}.")
+            return best
         joined = self.campaign.score(later.name, np.concatenate([best.rollout.doses[:last], later.doses[last:]]))
         most = min([best.value + job.tie(best) / 10, *(rival.value for rival in rivals if rival.usable)])
         return next((each for each in map(job.judged, (joined, later)) if each.usable and each.value <= most), best)
@@ -201,9 +189,31 @@ def _first_space(campaign: Campaign) -> DoseSpace:
     return space
 
 
-def _finer_grid_note(rival: Candidate, space: DoseSpace) -> str:
-    return (
-        f"'{rival.rollout.name}' changes within the decision periods, and beat the best schedule that does not. "
-        f"The solver went on from it with {space.period[-1] + 1} shorter periods. With --set decide_every=1 it "
+def _finished(job: Job, search: Search) -> Search:
+    """IPOPT finishes the best start, and the second best if it fails on that."""
+    for screening in sorted(search.screenings, key=lambda each: each.candidate.rank)[:2]:
+        search = search.with_finished(job, screening)
+        if search.attempts[-1].finished.converged or job.watch.reason:
+            break
+    return search
+
+
+def _gone_on(job: Job, search: Search, rivals: Sequence[Candidate], usual: DoseSpace) -> tuple[Search, list[str]]:
+    """If a schedule beats IPOPT's, IPOPT goes on from it. Returns a note too, where that took shorter periods."""
+    attempt = best_attempt(job, search.attempts)
+    better = challenger(job, attempt, rivals, search.steps)
+    if better is None or job.watch.reason:
+        return search, []
+    grid = usual.grid.cut_to_follow(better.rollout.doses) if better in rivals else attempt.problem.space.grid
+    try:
+        search = search.with_finished(job, screened_on(job, attempt.problem, grid, better.rollout))
+    except (InfeasibleError, SolverError):  # the verdict then names the better schedule, and claims no optimum
+        return search, []
+    if best_attempt(job, search.attempts) is not search.attempts[-1] or grid.periods[-1] == usual.period[-1]:
+        return search, []
+    note = (
+        f"'{better.rollout.name}' changes within the decision periods, and beat the best schedule that does not. "
+        f"The solver went on from it with {grid.periods[-1] + 1} shorter periods. With --set decide_every=1 it "
         "may change every day."
     )
+    return search, [note]

@@ -44,8 +44,23 @@ class Attempt:
     finished: Finished
     refined: Candidate  # the export of the point that IPOPT was given
     result: Candidate  # and of the point that it returned
+    untrimmed: Candidate  # the same, with its doses for nobody
     start: Start
     seconds: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What a solve has found so far."""
+
+    screenings: tuple[Screening, ...]
+    steps: tuple[Candidate, ...]  # every schedule on the way, other than IPOPT's results
+    attempts: tuple[Attempt, ...] = ()
+
+    def with_finished(self, job: Job, screening: Screening) -> "Search":
+        attempt = finish_start(job, screening)
+        steps = tuple(dict.fromkeys([*self.steps, screening.candidate, attempt.refined]))
+        return replace(self, steps=steps, attempts=(*self.attempts, attempt))
 
 
 def _exported(job: Job, problem: Problem, screened: Screened, name: str) -> Candidate:
@@ -148,4 +163,5 @@ def finish_start(job: Job, screening: Screening) -> Attempt:
             break
         aims = {outcome: aim - max(reached[outcome] - goal.caps[outcome], 0) for outcome, aim in aims.items()}
     start = Start(f"{name}, finished", result.value, finished.status, iterations, time.perf_counter() - began)
-    return Attempt(aimed, method, finished, refined, result, start, dict(seconds))
+    untrimmed = job.judged(job.campaign.score(name, problem.space.doses(finished.screened.point.decisions)))
+    return Attempt(aimed, method, finished, refined, result, untrimmed, start, dict(seconds))

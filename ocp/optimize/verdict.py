@@ -25,8 +25,10 @@ def best_attempt(job: Job, attempts: Sequence[Attempt]) -> Attempt:
 
 def challenger(job: Job, attempt: Attempt, rivals: Sequence[Candidate], steps: Sequence[Candidate]) -> Candidate | None:
     """The best schedule that clearly beats IPOPT's: a rival, or one of the solve's own earlier steps."""
-    if attempt.method.name == "collocation" and attempt.finished.converged and attempt.result.usable:
-        steps = []  # the user chose it although it solves other equations
+    if attempt.finished.converged and attempt.result.usable:
+        # A step that only loses less to trimming is no better an optimum. Collocation solves other equations.
+        beyond = attempt.untrimmed.value
+        steps = [each for each in steps if each.value < beyond - job.tie(each) and attempt.method.name != "collocation"]
     better = [each for each in (*rivals, *steps) if job.clearly_better(each, attempt.result)]
     return min(better, key=lambda candidate: candidate.value, default=None)
 
@@ -40,7 +42,9 @@ def decide(job: Job, attempt: Attempt, rivals: Sequence[Candidate], steps: Seque
     if not result.usable:
         what = next((f"{breach.limit} for {breach.group}" for breach in result.rollout.breaches[::-1]), "caps")
         raise InfeasibleError(f"No schedule was found that keeps the {what}. Relax it a little.")
-    contenders = [result, *rivals] if converged else [result, *rivals, *steps]
+    if converged:
+        steps = [each for each in steps if job.clearly_better(each, result) and attempt.method.name != "collocation"]
+    contenders = [result, *rivals, *steps]
     best = min((each for each in contenders if each.usable), key=lambda candidate: candidate.value)
     reason = "" if best is result else f"The schedule is that of '{best.rollout.name}', which is as good as IPOPT's."
     return Verdict(best, attempt, converged, reason)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from ocp.output.telling import schedule as telling
 from ocp.output.telling.words import broken, objective_words
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread, chance_to_beat
+
+if TYPE_CHECKING:
+    from ocp.optimize.solution import Solution
 
 
 def sample_table(spread: Spread) -> pd.DataFrame:
@@ -38,6 +41,12 @@ def spread_facts(spread: Spread, weights: dict[str, float]) -> dict[str, Any]:
         },
         "chance_to_beat": {a: {b: chance_to_beat(values, a, b) for b in values if b != a} for a in values},
     }
+
+
+def _gap(solution: "Solution") -> float | None:
+    if solution.sensitivity:
+        return solution.sensitivity.gap
+    return None if solution.starts else 0.0  # with no start there was nothing to decide
 
 
 class Result(Output):
@@ -145,11 +154,7 @@ class Result(Output):
                 "caps": run.goal.caps,
                 "solver_status": solution.solver_status,
                 "stopped": "interrupted" if run.interrupted else solution.stopped,
-                "optimality_gap": solution.sensitivity.gap
-                if solution.sensitivity
-                else None
-                if solution.starts
-                else 0.0,
+                "optimality_gap": _gap(solution),
                 "baselines_ruled_out": [
                     name for name, each in run.campaign.baselines.items() if broken(each, run.goal)
                 ],

@@ -28,6 +28,11 @@ class Sweep(Output):
     ) -> None:
         super().__init__()
         self.scenario, self.table, self.cross = scenario, table, cross
+        self._automatic = [
+            place + 1
+            for place, cell in enumerate(cells)
+            if "follow_up_counted" in table and cell.scenario and cell.scenario.follows_up_if_needed
+        ]
         self._keys, self._kind = list(cells[0].values), cells[0].kind
         self._groups = list(
             dict.fromkeys(label for cell in cells if cell.scenario for label in cell.scenario.dose_groups.labels)
@@ -46,8 +51,11 @@ class Sweep(Output):
                 f"The advice does not hold after the horizon in these cells: {listing(cells)}. The column "
                 "after_horizon has their objective with two more years. Set or raise follow_up_days to count those."
             )
-        if "follow_up_days" in self.table and self.table["follow_up_days"].nunique() > 1:
-            messages.append("The cells count different numbers of days. See follow_up_days before comparing outcomes.")
+        if cells := [str(cell) for cell in self._automatic if self.table["follow_up_counted"][cell - 1] > 0]:
+            messages.append(
+                f"These cells count two years of follow-up, as their advice did not hold without: {listing(cells)}. "
+                "Mind that when you compare outcomes."
+            )
         return messages
 
     def _facts(self) -> dict[str, Any]:
@@ -60,8 +68,6 @@ class Sweep(Output):
             f"{counted(len(table), 'cell')}: {', '.join(f'{count} {status}' for status, count in counts.items())}."
         )
         titles = [title for title in ("cell", *self._keys, self._kind, "status", "first") if title in table]
-        if "follow_up_days" not in titles and "follow_up_days" in table and table["follow_up_days"].any():
-            table, titles = table.astype({"follow_up_days": "Int64"}), [*titles, "follow_up_days"]
         shown = table[titles].head(_SHOWN_ROWS).astype(object).fillna("").map(str)
         if self._kind == "objective":
             shown["value"] = [

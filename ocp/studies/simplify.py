@@ -12,6 +12,7 @@ from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national, turns
 from ocp.rollout.rules import Today, fill, interval_choices, play
+from ocp.stakes import tie
 
 _EVALUATIONS = 600  # a count, not a time, so that the result repeats
 _SHARE_STEPS = (20, 10, 5, 2)  # percentage points
@@ -188,7 +189,8 @@ def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollou
     interval = policy.interval_days if campaign.system.dose_shape[0] == 2 else None
     sentences += [f"Everyone gets the second dose after {interval} days, ahead of first doses."] * bool(interval)
     standard, best, ours = (search.goal.value(r.outcomes) for r in (campaign.standard, optimum, rollout))
-    kept = (standard - ours) / (standard - best) if standard > best else None
+    least = tie(search.goal.value(campaign.unvaccinated.outcomes), best, campaign.planned_doses(optimum))
+    kept = (standard - ours) / (standard - best) if standard > best + least else None
     facts = {
         "phases": phases,
         "interval_days": interval,
@@ -208,6 +210,6 @@ def simplify(
     if not rollout.keeps_limits or not goal.meets_caps(rollout.outcomes):
         what = next((f"{b.limit} for {b.group}" for b in rollout.breaches[::-1] if not rollout.keeps_limits), "caps")
         raise InfeasibleError(
-            f"No rule with {phases} phases was found that keeps the {what}. Allow more --phases, or relax it."
+            f"No rule with --phases {phases} was found that keeps the {what}. Allow more, or relax it."
         )
     return rollout, _announce(search, policy, rollout, optimum)

@@ -41,7 +41,7 @@ class Cell:
     def as_counted(self, row: Mapping[str, Any]) -> Scenario:
         """Its scenario with the follow-up that its finished row counts."""
         assert self.scenario is not None
-        return self.scenario.with_follow_up(row.get("follow_up_days", self.scenario.follow_up_days))
+        return self.scenario.with_follow_up(row.get("follow_up_counted", self.scenario.follow_up_days))
 
     def fingerprint(self) -> str:
         inputs = (self.scenario.to_toml(), self.scenario.model.source) if self.scenario else ()
@@ -107,7 +107,7 @@ def _finished(cell: Cell, scenario: Scenario) -> tuple[dict[str, Any], np.ndarra
     campaign, (solution,), (found,) = solved.optimizer.campaign, solved.solutions, solved.outlooks
     row |= {"status": solution.status, "reason": solution.stopped or ""} | _row(campaign, solution.rollout)
     row |= {
-        "follow_up_days": campaign.scenario.follow_up_days,
+        "follow_up_counted": campaign.scenario.follow_up_days,
         "after_horizon": found.after[found.name],
         "holds_after_horizon": found.holds,
     }

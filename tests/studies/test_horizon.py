@@ -144,7 +144,7 @@ def test_compare_pareto_and_sweep_follow_up_when_they_need_to(delay, automatic, 
     assert comparison.table.loc["0-59 > rest", "deaths"] > 1.5 * automatic.outcomes["deaths"]
     assert ocp.pareto(auto, points=2, starts=2).table["deaths"].min() == deaths
     sweep = ocp.sweep(auto, {"initial_infected": [1e-5, 0.05]}, starts=2, cross=True, out=tmp_path / "sweep")
-    assert sweep.table["follow_up_days"].tolist() == [730, 0] and sweep.table["deaths"][0] == deaths
+    assert sweep.table["follow_up_counted"].tolist() == [730, 0] and sweep.table["deaths"][0] == deaths
     assert sweep.cross["regret"].min() > -1e-3 * automatic.outcomes["deaths"]
 
 
