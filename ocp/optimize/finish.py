@@ -28,7 +28,8 @@ _MISSED = 1e-2  # a first-order gain that calls for opening more of them
 _HIGHEST_DAYS, _SPACING_DAYS = 10, 4  # of the other days near a peak, every fourth is watched
 _BEND = 2e-3  # by which a level may leave the straight line that stood in for it
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
-_ROUNDS = 12
+_ROUNDS = 16
+_SHORT_ROUNDS, _SHORT_ROUND = 6, 40  # so many rounds end after so many steps: lines are redrawn before they mislead
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
 
@@ -116,13 +117,21 @@ def _nearly_binding(form: ExactForm, point: Point, method: Method) -> np.ndarray
     return rows
 
 
+def _still_to_gain(problem: Problem, finished: Finished, opened: np.ndarray) -> tuple[float, bool]:
+    """To first order, over all rows and decisions; and whether that calls for a decision that is not open."""
+    screened = finished.screened
+    slopes, slackness = lagrangian(problem, screened, screened.point, finished.weights)
+    _, step, gain = best_exchange(problem, screened.point, slopes, screened.pool_prices)
+    return gain + slackness, gain + slackness > _MISSED and bool((step.decisions[~opened] > 1e-9).any())
+
+
 def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
     """Rows that are far from binding, and decisions far from paying, are left out until they matter."""
     space, iterations = problem.space, 0
     result, seconds = Finished(start), defaultdict[str, float](float)
     watched: np.ndarray | bool = False
     opened = np.full(space.size, space.size <= (_ALL_OPEN_IF_DENSE_UP_TO if method.dense_estimate else _ALL_OPEN_UP_TO))
-    curvature = None
+    curvature, missed = None, True
 
     def each_iteration(_: np.ndarray) -> bool:
         nonlocal iterations
@@ -130,7 +139,7 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         watch.say(f"IPOPT, {method.name}: iteration {iterations - 1}")
         return watch.reason is not None
 
-    for _ in range(_ROUNDS):
+    for number in range(_ROUNDS):
         began, screened = time.perf_counter(), result.screened
         point = screened.point
         whole = problem.exact_form(point, screened.cap_prices, screened.pool_prices)
@@ -141,13 +150,15 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         if watch.reason:
             return replace(result, status="not run")
         prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
-        opened |= _promising(point, prices, method)
+        opened |= _promising(point, prices, method) if missed else prices.decisions > 1e-9
         dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
         curvature = Curvature.over(np.flatnonzero(opened), space.people(), curvature) if dense else None
         transcription = method.transcribe(problem, form, point, opened, curvature)
         nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
         seconds["building"] += time.perf_counter() - began
-        answer = solve_nlp(nlp, _options(method, space.columns - int((~opened).sum())), each_iteration)
+        options = _options(method, space.columns - int((~opened).sum()))
+        redrawn = dense and form.daily.any() and number < _SHORT_ROUNDS
+        answer = solve_nlp(nlp, options | {"max_iter": _SHORT_ROUND} if redrawn else options, each_iteration)
         if isinstance(transcription, AdjointShooting):
             curvature = transcription.curvature
         for phase, spent in answer.seconds.items():
@@ -166,16 +177,15 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         if answer.status in _BROKE_DOWN and curvature is not None:
             curvature = None  # rounding has spoilt the estimate, and a fresh one can go on from here
             continue
+        if redrawn and answer.status == "Maximum_Iterations_Exceeded":
+            continue
         if not result.converged:
             return result
         broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
         overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
         bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
-        missed = False
-        if not opened.all():
-            slopes, slackness = lagrangian(problem, result.screened, point, weights)
-            _, step, gain = best_exchange(problem, point, slopes, result.screened.pool_prices)
-            missed = gain + slackness > _MISSED and bool((step.decisions[~opened] > 1e-9).any())
-        if not (broken or overdrawn or bent or missed):
+        gain, missed = _still_to_gain(problem, result, opened) if bent or not opened.all() else (0.0, False)
+        off_its_lines = bent and (gain > _MISSED or problem.cap_excess(point).max(initial=0) > _BEND)
+        if not (broken or overdrawn or off_its_lines or missed):
             return result
     return replace(result, status="Working_Set_Unsettled")
