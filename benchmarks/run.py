@@ -163,7 +163,7 @@ def ordinary(folder: Path) -> None:
     requests = [request(number, folder) for number in range(REQUESTS)]
 
     def measured(number: int) -> dict[str, float]:
-        run = command(*requests[number].words(), threads=1)
+        run = command(*requests[number].words(), "--time-limit", 300, threads=1)
         row = {
             "optimal": run.summary["status"] == "optimal",
             "followed": run.summary["follow_up_days"] > 0,
@@ -173,7 +173,10 @@ def ordinary(folder: Path) -> None:
         print(number, row, run.summary["solver_status"], flush=True)
         return row
 
-    table = pd.DataFrame(in_parallel(measured, range(REQUESTS)))
+    fill(PAGE, "ordinary", _by_kind(pd.DataFrame(in_parallel(measured, range(REQUESTS)))))
+
+
+def _by_kind(table: pd.DataFrame) -> pd.DataFrame:
     kinds = {"All": table, "Horizon alone": table[~table["followed"]], "With follow-up": table[table["followed"]]}
     lines = [
         [
@@ -183,7 +186,7 @@ def ordinary(folder: Path) -> None:
         for kind, runs in kinds.items()
     ]  # fmt: skip
     titles = ["", "Requests", "Optimal", "Median seconds", "Slowest", "Over 60 s", "Most doses undelivered"]
-    fill(PAGE, "ordinary", pd.DataFrame(lines, columns=titles))
+    return pd.DataFrame(lines, columns=titles)
 
 
 def spea2(_: Path) -> None:

@@ -28,7 +28,7 @@ class InfeasibleError(OcpError):
 
 
 class SolverError(OcpError):
-    """A linear program ended without an answer, though nothing is known to be wrong with the input."""
+    """A numerical method ended without an answer, though nothing is known to be wrong with the input."""
 
     exit_status = 4
 

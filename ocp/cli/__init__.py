@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 
-from ocp.errors import OcpError, OcpWarning
+from ocp.errors import OcpError, OcpWarning, SolverError
 
 
 def main() -> None:
@@ -25,7 +25,8 @@ def main() -> None:
     try:
         app(prog_name="ocp")
     except OcpError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        remedy = ". Look for extreme values with `ocp check`." if isinstance(error, SolverError) else ""
+        print(f"Error: {error}{remedy}", file=sys.stderr)
         sys.exit(error.exit_status)
     except MemoryError:
         print("Error: out of memory. Shorten the horizon, or merge groups or regions.", file=sys.stderr)

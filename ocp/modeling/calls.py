@@ -7,6 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.errors import SolverError
+
 
 def compiled(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> ca.Function:
     """Kept as vector operations, which run as fast as scalar code for 9 strata and faster for more."""
@@ -48,4 +50,6 @@ class Call:
         for index, array in enumerate(outputs):
             self._local.buffer.set_res(index, array.data)
         self._local.run()
+        if self._local.buffer.ret():
+            raise SolverError(f"CasADi could not evaluate the function '{self.function.name()}'")
         return outputs

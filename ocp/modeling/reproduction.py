@@ -6,7 +6,7 @@ The method is that of van den Driessche and Watmough (2002), linearised with nob
 import casadi as ca
 import numpy as np
 
-from ocp.errors import InputError
+from ocp.errors import InputError, SolverError
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration, symbols_in
 
@@ -73,9 +73,12 @@ class Reproduction:
             matrix = next_generation(np.eye(size))
             reached = matrix.any(axis=0)
             return float(np.abs(np.linalg.eigvals(matrix[np.ix_(reached, reached)])).max(initial=0))
-        from scipy.sparse.linalg import LinearOperator, eigs
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         if not next_generation(np.ones(size)).any():
             return 0.0
         operator = LinearOperator((size, size), matvec=lambda cases: next_generation(cases)[0], dtype=float)
-        return float(np.abs(eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False))[0])
+        try:
+            return float(np.abs(eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False))[0])
+        except ArpackError as error:
+            raise SolverError(f"The reproduction number could not be worked out: {error}") from None

@@ -28,7 +28,7 @@ _MISSED = 1e-2  # a first-order gain that calls for opening more of them
 _HIGHEST_DAYS, _SPACING_DAYS = 10, 4  # of the other days near a peak, every fourth is watched
 _BEND = 2e-3  # by which a level may leave the straight line that stood in for it
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
-_ROUNDS = 16
+_ROUNDS, _MOST_ITERATIONS = 16, 800
 _SHORT_ROUNDS, _SHORT_ROUND = 6, 40  # so many rounds end after so many steps: lines are redrawn before they mislead
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
@@ -149,6 +149,8 @@ def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> F
         form = whole.only(watched)
         if watch.reason:
             return replace(result, status="not run")
+        if result.iterations > _MOST_ITERATIONS:
+            break
         prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
         opened |= _promising(point, prices, method) if missed else prices.decisions > 1e-9
         dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
