@@ -3,7 +3,7 @@
 import numpy as np
 
 from ocp.optimize.goal import Goal
-from ocp.output.page import Block, Section, change, counted, listing, number, upper_first
+from ocp.output.page import NEGLIGIBLE, Block, Section, change, counted, listing, number, upper_first
 from ocp.output.telling import horizon
 from ocp.output.telling.words import broken, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
@@ -117,6 +117,8 @@ def comparisons(campaign: Campaign, goal: Goal, rollout: Rollout) -> str:
             remark = f"*, which breaks {what}"
         elif baseline is best:
             remark = ", the best simple baseline"
+        if abs(value - reference) < NEGLIGIBLE:
+            return f"the same under {baseline.name}{remark}"
         difference = f"{'+' if value > reference else ''}{number(value - reference)}"
         return f"{number(reference)} under {baseline.name}{remark} ({difference}, {change(value, reference)})"
 
