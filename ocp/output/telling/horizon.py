@@ -57,7 +57,7 @@ def counted_days(campaign: Campaign, set_aside: Outlook | None = None) -> list[s
         f"follow-up, to {day(scenario.date_of(scenario.counted_days - 1))}."
     )
     if set_aside is not None and not set_aside.holds:
-        text += f" A first solve counted the horizon alone, and was set aside, "
+        text += " A first solve counted the horizon alone, and was set aside, "
         text += f"because for its schedule {_finding(campaign, set_aside)}"
     return [text]
 
