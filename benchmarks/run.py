@@ -173,7 +173,8 @@ def ordinary(folder: Path) -> None:
         print(number, row, run.summary["solver_status"], flush=True)
         return row
 
-    fill(PAGE, "ordinary", _by_kind(pd.DataFrame(in_parallel(measured, range(REQUESTS)))))
+    table = _by_kind(pd.DataFrame(in_parallel(measured, range(REQUESTS))))
+    fill(PAGE, "ordinary", table, f"Measured on {machine()}")
 
 
 def _by_kind(table: pd.DataFrame) -> pd.DataFrame:
