@@ -47,6 +47,6 @@ $(BIN)/python:
 .venv-lowest/.tests: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/pip install --quiet --no-compile --constraint .venv-lowest/constraints.txt \
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt \
 		--editable '.[all]' hypothesis pytest pytest-xdist
 	touch $@
