@@ -6,7 +6,7 @@ QUICK := tests/inputs tests/rollout tests/output/test_starters.py tests/output/t
 	tests/output/test_export.py::test_labels_stay_text \
 	tests/cli/test_commands.py::test_solve_prints_saves_and_never_overwrites \
 	tests/optimize/test_methods.py::test_the_three_methods_agree \
-	tests/studies/test_fit.py::test_known_parameters_are_recovered_and_the_scenario_is_ready \
+	tests/studies/fitting/test_fit.py::test_known_parameters_are_recovered_and_the_scenario_is_ready \
 	tests/studies/test_sweep.py::test_a_cluster_gives_the_same_results_even_when_it_loses_a_worker \
 	tests/studies/test_trade_offs.py::test_spea2_keeps_dose_intervals_too
 
@@ -31,7 +31,7 @@ results: .venv/.develops
 
 bench: .venv/.develops
 	$(BIN)/python -m compileall -q ocp
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(if $(ONLY),--only $(ONLY))
+	DATA=$(DATA) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(if $(ONLY),--only $(ONLY))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

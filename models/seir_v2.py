@@ -20,6 +20,10 @@ PARAMETERS = [
         "ve_transmission_1", 0.2, "eta_inf: fall in infectiousness after one dose.", by="age", high=1, usual=(0.01, 1)
     ),
     Parameter("ve_transmission_2", 0.2, "The same after two doses.", by="age", high=1, usual=(0.01, 1)),
+    Parameter(
+        "ve_severe_1", 0, "Fall in severe illness, if infected, after one dose.", by="age", high=1, usual=(0.01, 1)
+    ),
+    Parameter("ve_severe_2", None, "The same after two doses; else as after one.", by="age", high=1, usual=(0.01, 1)),
     Parameter("p_admission", about="Hospital admissions per infection.", by="age", high=1, usual=(0.002, 0.5)),
     Parameter("p_icu", about="Intensive care per admission.", by="age", high=1),
     Parameter("p_ward_death", about="Deaths per patient who stays on the ward.", by="age", high=1),
@@ -50,7 +54,8 @@ def declare(model: Model, p: Any) -> None:
     force = p.theta * p.susceptibility * model.mix(p.contacts, model.per_person(spreading))
 
     infections = sum(model.infection(f"S{k}", f"E{k}", rate=susceptible[k] * force) for k in TRACKS)
-    onsets = sum(model.flow(f"E{k}", f"I{k}", rate=p.latent_rate) for k in TRACKS)
+    at_risk = {"": 1, "1": 1 - p.ve_severe_1, "2": 1 - (p.ve_severe_1 if p.ve_severe_2 is None else p.ve_severe_2)}
+    onsets_at_risk = sum(at_risk[k] * model.flow(f"E{k}", f"I{k}", rate=p.latent_rate) for k in TRACKS)
     for k in TRACKS:
         model.flow(f"I{k}", f"R{k}", rate=p.recovery_rate)
     had = {k: sum(model[f"{stage}{k}"] for stage in "SEIR") for k in TRACKS}
@@ -59,7 +64,7 @@ def declare(model: Model, p: Any) -> None:
 
     # Patients and the dead stay among the infectious and recovered, as in the paper.
     model.tallies("Worsening", "Ward", "BeforeICU", "ICU", "AfterICU", "Dying")
-    model.feed("Worsening", p.p_admission * onsets)
+    model.feed("Worsening", p.p_admission * onsets_at_risk)
     to_ward = model.flow("Worsening", "Ward", rate=(1 - p.p_icu) / p.days_to_admission)
     towards_icu = model.flow("Worsening", "BeforeICU", rate=p.p_icu / p.days_to_admission)
     ward_stay = (1 - p.p_ward_death) * p.ward_days + p.p_ward_death * p.ward_days_to_death
@@ -69,7 +74,7 @@ def declare(model: Model, p: Any) -> None:
     model.flow("ICU", "AfterICU", rate=p.p_icu_survival / icu_stay)
     model.flow("ICU", None, rate=(1 - p.p_icu_survival) / icu_stay)
     model.flow("AfterICU", None, rate=1 / p.ward_days_after_icu)
-    model.feed("Dying", p.p_severe * p.p_severe_death * onsets)
+    model.feed("Dying", p.p_severe * p.p_severe_death * onsets_at_risk)
     deaths = model.flow("Dying", None, rate=1 / (p.days_to_admission + p.ward_days_to_death))
 
     model.total("deaths", deaths)

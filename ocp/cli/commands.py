@@ -203,6 +203,10 @@ def fit(
         str, Argument(help="A scenario file with a [fit] section, or a built-in name.")
     ] = DEFAULT_SCENARIO,
     data: Annotated[Path | None, Option(metavar="DIR", help="Where its files are. By default, beside it.")] = None,
+    draws: Annotated[int | None, Option(help="Joint draws of the fitted values, for intervals and bands.")] = None,
+    holdout: Annotated[int | None, Option(metavar="DAYS", help="Fit without the last days, and score them.")] = None,
+    starts: Annotated[int, Option(help="Starts: the recipe's values, then random ones.")] = 4,
+    seed: o.Seed = 0,
     set_: o.Set = None,
     model: o.Model = None,
     out: o.Out = None,
@@ -210,7 +214,13 @@ def fit(
     json: o.Json = False,
 ) -> None:
     """Fit a model to observed data, and write a ready scenario."""
-    session.run(lambda _: ocp.fit(recipe, data, set=session.overrides(set_), model=model), out, force, json, "fit")
+    session.run(
+        lambda say: ocp.fit(
+            recipe, data, set=session.overrides(set_), model=model, starts=starts, seed=seed, draws=draws,
+            holdout=holdout, progress=say,
+        ),
+        out, force, json, "fit",
+    )  # fmt: skip
 
 
 @app.command()

@@ -68,7 +68,7 @@ def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None)
     text = decode(data, path, encoding)
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r"\s*(\[\s*\{|\{\s*\")", text):
         return _collect(_json_rows(text, path), path), ""
-    return _text_rows(text, path)
+    return text_rows(text, path)
 
 
 def clean_cell(value: Any) -> Cell:
@@ -105,7 +105,7 @@ def _collect(lines: Iterable[tuple[int, Iterable[Any]]], path: Path) -> list[Row
     return rows
 
 
-def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
+def text_rows(text: str, path: Path) -> tuple[list[Row], str]:
     breaks = max(text.count("\n"), text.count("\r"))
     sizes.require_at_most(breaks, sizes.MAX_TABLE_ROWS, f"{path}: rows", _TRIM)
     sizes.require_at_most(max(map(text.count, ",;\t|")), sizes.MAX_TABLE_CELLS, f"{path}: cells", _TRIM)

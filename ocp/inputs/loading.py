@@ -10,16 +10,20 @@ from ocp.inputs.catalog import ModelFile, find_model, find_scenario
 from ocp.inputs.distributions import Distribution
 from ocp.inputs.dose_groups import DoseGroups
 from ocp.inputs.dose_table import read_doses
+from ocp.inputs.draw_table import read_draws
+from ocp.inputs.joint_draws import JointDraws
 from ocp.inputs.parameter import LABELLED_SHAPES, NUMERIC_SHAPES, Parameter
 from ocp.inputs.population import inline_by_label, is_file, read_strata
 from ocp.inputs.scenario import Scenario, keys_of
-from ocp.inputs.schema import FORMAT_VERSION, SECTIONS, SPECIAL
+from ocp.inputs.schema import FORMAT_VERSION, SECTIONS, SPECIAL, STATES
 from ocp.inputs.series import Steps, as_date
 from ocp.inputs.strata import Strata
 from ocp.inputs.toml_text import read_toml
 
-_OPEN_SECTIONS = ("initial", "uncertainty", "subgroups")  # their keys are the user's own names
+_OPEN_SECTIONS = (*STATES, "uncertainty", "subgroups")  # their keys are the user's own names
 _EDITS = "edits"  # changes to single labels, such as hesitancy.80+, applied once the rest is read
+_HELD = "held"  # keys, with any label, that were set after the joint draws were named, and so hold in every draw
+DRAWS = "uncertainty.draws"
 
 
 def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,13 +87,19 @@ class _Reader:
         for name, value in changes.items():
             key, label = self.attempt("--set", full_key, name, self.model) or (None, None)
             edits = dict(self.written.get(_EDITS, {}))
+            if key and DRAWS in self.written:
+                self.written[_HELD] = [*self.written.get(_HELD, []), (key, label)]
             if key in ("model", "format_version"):
                 self.mistakes.append(f"--set: {key} cannot be set. Choose another model with --model.")
+            elif key and label and key not in self.keys:
+                self.mistakes.append(f"--set: {key} has no parts to set one by one. Set it whole, or edit the file.")
             elif key and label:
                 self.written[_EDITS] = edits | {key: edits.get(key, {}) | {label: value}}
             elif key:
                 self.written[key] = _anchored(value, self.keys.get(key))
                 self.written[_EDITS] = {other: edit for other, edit in edits.items() if other != key}
+        if DRAWS in changes or "uncertainty" in changes:
+            self.written.pop(_HELD, None)
 
     def section(self, name: str) -> dict[str, Any]:
         inside = {key.partition(".")[2]: v for key, v in self.written.items() if key.startswith(name + ".")}
@@ -151,7 +161,7 @@ class _Reader:
     def scenario(self) -> Scenario:
         known = [*self.keys, *SPECIAL]
         for name in self.written:
-            if name not in (*known, _EDITS) and name.partition(".")[0] not in _OPEN_SECTIONS:
+            if name not in (*known, _EDITS, _HELD) and name.partition(".")[0] not in _OPEN_SECTIONS:
                 self.mistakes.append(f"{name}: {_unknown(name, [*known, *SECTIONS])}")
             elif name in _OPEN_SECTIONS and not isinstance(self.written[name], Mapping):
                 self.mistakes.append(f"{name}: {self.written[name]!r} must be a table, such as [{name}].")
@@ -162,25 +172,43 @@ class _Reader:
             if strata or key.shape not in LABELLED_SHAPES
         }
         self.mistakes += _conflicts(values)
+        laws = {name: raw for name, raw in self.section("uncertainty").items() if raw != "off"}
+        table = None if "parameters.draws" in self.keys and not is_file(laws.get("draws")) else laws.pop("draws", None)
         uncertainty = {
             name: self.attempt(f"uncertainty.{name}", self.distribution, name, raw, values)
-            for name, raw in self.section("uncertainty").items()
-            if raw != "off"
+            for name, raw in laws.items()
         }
-        groups, past, initial = None, None, {}
+        groups, past, states = None, None, {}
         if strata:
             groups = self.attempt("vaccination_groups", DoseGroups.of, strata, values["vaccination_groups"])
-            for name, raw in self.section("initial").items():
-                people = Parameter(name, 0, by="stratum", counts=True)
-                initial[name] = self.attempt(f"initial.{name}", people.read, raw, strata, self.folder)
+            states = {section: self.state(section, strata) for section in STATES}
         if groups and "past.given" in self.written:
             past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder)
-        if self.mistakes or groups is None:
+        self.stop_at_mistakes()
+        assert groups is not None
+        scenario = Scenario(
+            self.path, self.model, strata, groups, values, states["initial"], uncertainty, past, self.written,
+            self.folder, day_zero_state=states["day_zero_state"],
+        )  # fmt: skip
+        draws = None if table is None else self.attempt(DRAWS, self.draws, table, scenario)
+        self.stop_at_mistakes()
+        return replace(scenario, draws=draws)
+
+    def state(self, section: str, strata: Strata) -> dict[str, Any]:
+        people = {}
+        for name, raw in self.section(section).items():
+            key = Parameter(name, 0, by="stratum", counts=True)
+            people[name] = self.attempt(f"{section}.{name}", key.read, raw, strata, self.folder)
+        return people
+
+    def draws(self, raw: Any, scenario: Scenario) -> JointDraws:
+        replaced = [(f"parameters.{name}", None) for name, law in scenario.uncertainty.items() if not law.relative]
+        return read_draws(raw, scenario).without([*self.written.get(_HELD, []), *replaced])
+
+    def stop_at_mistakes(self) -> None:
+        if self.mistakes:
             count = f"{len(self.mistakes)} mistake{'s' * (len(self.mistakes) != 1)}"
             raise InputError("\n  ".join([f"{self.path} has {count}:", *self.mistakes]))
-        return Scenario(
-            self.path, self.model, strata, groups, values, initial, uncertainty, past, self.written, self.folder
-        )
 
 
 def _conflicts(values: Mapping[str, Any]) -> list[str]:
@@ -192,6 +220,8 @@ def _conflicts(values: Mapping[str, Any]) -> list[str]:
     stages, start, days = values["supply.stages"], values["start"], values["days"]
     if start and not 1700 <= start.year <= 2200:
         found.append(f"start: {start} is out of range: its year must be from 1700 to 2200.")
+    if start and values["day_zero"] and values["day_zero"] > start:
+        found.append(f"day_zero: {values['day_zero']} must not be after start, {start}.")
     if days and stages and not all(isinstance(day, int) and 0 <= day < days for day in stages):
         found.append(f"supply.stages: {stages} must be whole days from 0 to {days - 1}.")
     if values["supply.capacity"] is not None and stages == []:

@@ -12,8 +12,9 @@ from ocp.inputs.catalog import ModelFile
 from ocp.inputs.distributions import Distribution
 from ocp.inputs.dose_groups import DoseGroups
 from ocp.inputs.dose_table import DoseRecords
+from ocp.inputs.joint_draws import JointDraws
 from ocp.inputs.parameter import Parameter, labelled
-from ocp.inputs.schema import FORMAT_VERSION, KEYS
+from ocp.inputs.schema import FORMAT_VERSION, KEYS, LATER_KEYS
 from ocp.inputs.series import Steps
 from ocp.inputs.strata import Strata
 from ocp.inputs.toml_text import to_toml
@@ -38,6 +39,8 @@ class Scenario:
     written: Mapping[str, Any] = field(default_factory=dict)  # flat keys, as the user gave them
     folder: Path = Path()  # where its files are looked for
     warnings: tuple[str, ...] = ()  # from reading them
+    day_zero_state: dict[str, np.ndarray] = field(default_factory=dict)
+    draws: JointDraws | None = None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.strata.count} strata, {self.days} days from {self.start}>"
@@ -56,6 +59,14 @@ class Scenario:
     @property
     def days(self) -> int:
         return self["days"]
+
+    @property
+    def day_zero(self) -> date:
+        return self["day_zero"] or self.start
+
+    @property
+    def states(self) -> dict[str, dict[str, np.ndarray]]:
+        return {"initial": self.initial, "day_zero_state": self.day_zero_state}
 
     @property
     def follows_up_if_needed(self) -> bool:
@@ -91,22 +102,30 @@ class Scenario:
 
     def to_toml(self) -> str:
         """The scenario with every table written out, so that it needs no other file."""
+        return to_toml(self._data()) + (self.draws.as_toml if self.draws else "")
+
+    def toml_beside(self, draws_file: str) -> str:
+        """The same, but for the joint draws, which the caller writes to that file."""
+        data = self._data()
+        return to_toml(data | {"uncertainty": {"draws": draws_file} | data.get("uncertainty", {})})
+
+    def _data(self) -> dict[str, Any]:
         strata = self.strata
         data: dict[str, Any] = {"format_version": FORMAT_VERSION, "model": self.model.name}
         data["population"] = labelled(strata.population, strata.groups, strata)
         for name, key in keys_of(self.model).items():
-            if self[name] is not None or key.default is not None:
+            unset = not self[name] if name in LATER_KEYS else self[name] is None and key.default is None
+            if not unset:
                 section, _, last = name.rpartition(".")
                 (data.setdefault(section, {}) if section else data)[last] = key.written(self[name], strata)
-        if not self["follow_up_days"]:  # a sweep resumes only on the same text, and format 1 began without this key
-            del data["follow_up_days"]
-        if self.initial:
-            data["initial"] = {name: labelled(v, strata.groups, strata) for name, v in self.initial.items()}
+        for section, state in self.states.items():
+            if state:
+                data[section] = {name: labelled(people, strata.groups, strata) for name, people in state.items()}
         if self.uncertainty:
             data["uncertainty"] = {name: law.written() for name, law in self.uncertainty.items()}
         if self.past is not None:
             data.setdefault("past", {})["given"] = self._past_rows(self.past)
-        return to_toml(data)
+        return data
 
     def _past_rows(self, past: DoseRecords) -> list[list[Any]]:
         first = date.fromordinal(int(past.day.min(initial=self.start.toordinal())))

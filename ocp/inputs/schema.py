@@ -22,11 +22,13 @@ _SECTIONS = {
     "": [
         Key("name", "scenario", "A name for titles and folders.", by="text"),
         Key("description", "", "What the scenario is, and whom its data credits.", by="text"),
+        Key("caveat", "", "What a reader must know about the figures. It follows the headline.", by="text"),
         Key("start", about="The first day.", by="date"),
         Key("days", about="The length of the horizon.", by="integer", low=1, high=MAX_DAYS),
         _DaysOrAuto(
             "follow_up_days", 0, 'Days after the horizon that count too; or "auto".', by="integer", high=MAX_DAYS
         ),
+        Key("day_zero", None, "Where the model's days count from and it is calibrated; by default start.", by="date"),
         Key("decide_every", 7, "Days between decisions.", by="integer", low=1, high=MAX_DAYS),
         Key("integrator", "euler", "How each step is taken.", choices=("euler", "rk4")),
         Key("steps_per_day", 1, "Steps of the integrator in a day.", by="integer", low=1, high=48),
@@ -61,7 +63,18 @@ _SECTIONS = {
 }
 KEYS = {f"{section}.{key.name}".lstrip("."): key for section, keys in _SECTIONS.items() for key in keys}
 SECTIONS = (*filter(None, _SECTIONS), "parameters")
+# Written only where they are set: a sweep resumes only on the same text, and format 1 began without them.
+LATER_KEYS = ("caveat", "follow_up_days", "day_zero")
+STATES = ("initial", "day_zero_state")  # tables of people by compartment
 # Keys with readers of their own.
 SPECIAL = (
-    "format_version", "model", "population", "age_groups", "subgroups", "past.given", "initial", "uncertainty", "fit",
-)  # fmt: skip
+    "format_version",
+    "model",
+    "population",
+    "age_groups",
+    "subgroups",
+    "past.given",
+    "uncertainty",
+    "fit",
+    *STATES,
+)

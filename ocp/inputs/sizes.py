@@ -13,6 +13,7 @@ MAX_STATE_DAYS = 50_000_000
 MAX_SWEEP_CELLS = 10_000
 MAX_CROSSED_CELLS = 1_000
 MAX_SAMPLES = 100_000
+MAX_FIT_DRAWS = 10_000
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs import notation
-from ocp.inputs.files import Cell, Row, read_rows
+from ocp.inputs.files import Cell, Row, read_rows, text_rows
 
 AGE = ("age_group", "age", "ages", "age_band", "agegroup", "agegrp", "age_class", "age_range", "group")
 REGION = ("region", "province", "district", "area")
@@ -27,7 +27,7 @@ _OPTION_TYPES: tuple[tuple[tuple[str, ...], Any, str], ...] = (
     (("bands", "band", "columns"), list, "a list in brackets"),
     (("rename", "where", "replace"), Mapping, 'a table, as in {name = "value"}'),
 )
-_TOTALS = {"total", "totals", "sum", "grand_total", "all_ages", "both", "both_sexes"}
+TOTALS = {"total", "totals", "sum", "grand_total", "all_ages", "both", "both_sexes"}
 
 
 def fold(label: object) -> str:
@@ -47,6 +47,7 @@ class Table:
     separator: str = ""
     decimal: str | None = None
     day_first: bool | None = None
+    comments: Sequence[Row] = ()  # lines below the header that start with #
 
     @property
     def width(self) -> int:
@@ -103,8 +104,8 @@ class Table:
         for column in columns:
             if column is not None:
                 labels = {cell: fold(cell) for cell in set(table.cells(column))}
-                beside_others = {"all"} if set(labels.values()) - _TOTALS - {"all"} else set()
-                totals = {cell for cell, label in labels.items() if label in _TOTALS | beside_others}
+                beside_others = {"all"} if set(labels.values()) - TOTALS - {"all"} else set()
+                totals = {cell for cell, label in labels.items() if label in TOTALS | beside_others}
                 table = table.keep(cell not in totals for cell in table.cells(column)) if totals else table
         return table
 
@@ -188,6 +189,9 @@ def _header_position(rows: list[Row]) -> int:
     """The first row that is about as wide as the table's body."""
     filled = [sum(cell is not None for cell in cells) for _, cells in rows[:200]]
     usual = int(np.median(filled[len(filled) // 2 :]))
+    plain = [position for position, row in enumerate(rows[:200]) if not text_of(row[1][0]).startswith("#")]
+    if plain and all(filled[position] == 1 for position in plain):  # one column, whose title passes for a remark
+        return plain[0]
     known = {*AGE, *REGION, *DATE}
     for position, (_, cells) in enumerate(rows[:30]):
         if filled[position] >= max(usual, 2) and any(fold(cell) in known for cell in cells):
@@ -206,6 +210,18 @@ def open_table(source: str | Path | Mapping[str, Any], folder: Path = Path()) ->
         raise InputError(f'decimal = {options["decimal"]!r} must be "." or ",".')
     path = folder / Path(file).expanduser()
     rows, separator = read_rows(path, sheet and str(sheet), options.get("encoding"))
+    return _table_of(rows, separator, path, options)
+
+
+def table_from_text(text: str, name: str) -> Table:
+    return _table_of(*text_rows(text, Path(name)), Path(name), {})
+
+
+def _is_comment(row: Row) -> bool:
+    return row[1] == ["#"] or text_of(row[1][0]).startswith("# ")
+
+
+def _table_of(rows: list[Row], separator: str, path: Path, options: Mapping[str, Any]) -> Table:
     if not rows:
         raise InputError(f"{path}: is empty. It needs a header and rows of data.")
     rows = rows[_header_position(rows) :]
@@ -214,14 +230,14 @@ def open_table(source: str | Path | Mapping[str, Any], folder: Path = Path()) ->
     margin = min(next(i for i, cell in enumerate(cells) if cell is not None) for _, cells in rows)
     header, *body = [(line, cells[margin:]) for line, cells in rows] if margin else rows
     body = [row for row in body if row[1] != header[1] or all(map(notation.looks_numeric, row[1]))]
-    body = [row for row in body if not text_of(row[1][0]).startswith("# ")]
+    comments, body = [row for row in body if _is_comment(row)], [row for row in body if not _is_comment(row)]
     if (
         body
         and all(len(cells) == len(header[1]) + 1 for _, cells in body)
         and fold(header[1][0]) not in {*AGE, *REGION, *DATE, ""}
     ):  # R writes no title above its row names
         header = (header[0], [None, *header[1]])
-    table = Table(str(path), header, body, separator, options.get("decimal"), options.get("day_first"))
+    table = Table(str(path), header, body, separator, options.get("decimal"), options.get("day_first"), comments)
     for row, (_, cells) in enumerate(body):
         if len(cells) > table.width:
             problem = f"has {len(cells)} cells under a header of {table.width}."

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,16 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {'0' + text if re.fullmatch(r'[.][0-9]+', text) else text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+
+
+def text_table(keys: Sequence[str], text: str) -> str:
+    """A table to append, whose only key holds lines of text."""
+    import tomli_w
+
+    data: dict[str, Any] = {"text": text}
+    for key in reversed(keys):
+        data = {key: data}
+    return "\n" + tomli_w.dumps(data, multiline_strings=True)
 
 
 def to_toml(data: Mapping[str, Any]) -> str:

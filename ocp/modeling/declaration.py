@@ -1,6 +1,7 @@
 """Runs a model file on a scenario's values."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import casadi as ca
@@ -58,8 +59,10 @@ class Declaration:
         self.calibration = model._calibration
         self.smoothing = ca.MX.sym("smoothing width")
         self.context = stacked([*symbols.values(), model.day, model._scale, self.smoothing])
-        used = [*(flow.people for flow in self.flows), *(total.value for total in self.totals.values())]
-        self._counts_days = ca.depends_on(stacked(used), model.day)
+        used = [flow.people for flow in self.flows]
+        used += [outcome.value for outcome in (*self.totals.values(), *self.levels.values())]
+        used += [share for dose in self.doses for targets in dose.moves.values() for share in targets.values()]
+        self.counts_days = ca.depends_on(stacked(used), model.day)
         self.state = stacked(list(self.states.values()))
         self._check()
 
@@ -97,20 +100,21 @@ class Declaration:
 
     def contexts(self, values: Mapping[str, Any]) -> np.ndarray:
         """A row for each day, with `values` for the free parameters, a scale of 1 and no smoothing."""
-        scenario, columns = self.scenario, []
+        return self._contexts(values, self.scenario.start, self.scenario.counted_days)
+
+    def day_zero_context(self, values: Mapping[str, Any]) -> np.ndarray:
+        return self._contexts(values, self.scenario.day_zero, 1)[0]
+
+    def _contexts(self, values: Mapping[str, Any], first: date, days: int) -> np.ndarray:
+        columns = []
         for name in self._varying:
             value = self._at.get(name, values.get(name, self._values[name]))
-            if isinstance(value, Steps):
-                columns.append(value.daily(scenario.start, scenario.counted_days)[:, None])
+            if isinstance(value, Steps):  # its first value also holds for a day zero before it
+                columns.append(np.array(value.values)[value.positions(first, days).clip(0), None])
             else:
-                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (scenario.counted_days, 1)))
-        return np.hstack(
-            [
-                *columns,
-                np.arange(scenario.counted_days)[:, None] * self._counts_days,
-                np.tile([1.0, 0.0], (scenario.counted_days, 1)),
-            ]
-        )
+                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (days, 1)))
+        numbers = np.arange(days) + (first - self.scenario.day_zero).days if self.counts_days else np.zeros(days)
+        return np.hstack([*columns, numbers[:, None], np.tile([1.0, 0.0], (days, 1))])
 
     def _check(self) -> None:
         path = self.scenario.model.path
@@ -126,8 +130,8 @@ class Declaration:
             changing = {f"p.{key}" for key, value in self._values.items() if isinstance(value, Steps)} | {"day number"}
             if symbols_in(slope) & (set(self.states) | (changing if level.objective else set())):
                 raise InputError(f"{path}: the level '{name}' must be a sum of compartments with fixed weights.")
-        for name in self.scenario.initial:
-            if name not in self.states:
-                raise InputError(
-                    f"{self.scenario.path}: initial.{name} is no compartment. {suggest(name, self.states)}"
-                )
+        for section, state in self.scenario.states.items():
+            for name in state:
+                if name not in self.states:
+                    hint = suggest(name, self.states)
+                    raise InputError(f"{self.scenario.path}: {section}.{name} is no compartment. {hint}")

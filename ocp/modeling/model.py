@@ -49,7 +49,7 @@ class Model:
     def __init__(self, strata: Strata) -> None:
         self.regions, self.groups = strata.regions, strata.groups
         self.population = ca.DM(strata.population.ravel())
-        self.day = ca.MX.sym("day number")  # from 0, and constant within a day
+        self.day = ca.MX.sym("day number")  # from the scenario's day zero, and constant within a day
         self._states: dict[str, Expression] = {}
         self._tallies: set[str] = set()
         self._flows: list[Flow] = []
@@ -127,7 +127,7 @@ class Model:
     def calibrated(
         self, reproduction_number: Expression, *, naive: bool = False, at: Mapping[str, Any] | None = None
     ) -> Expression:
-        """The factor on the force of infection that gives this reproduction number on the first day.
+        """The factor on the force of infection that gives this reproduction number on day zero.
 
         With `naive`, in a population without immunity. `at` replaces parameters for this purpose only.
         """

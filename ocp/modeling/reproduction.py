@@ -3,6 +3,9 @@
 The method is that of van den Driessche and Watmough (2002), linearised with nobody infected.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -11,6 +14,7 @@ from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration, symbols_in
 
 _DENSE_UP_TO = 300
+Operator = Callable[[np.ndarray], np.ndarray]
 
 
 def _infected_compartments(declaration: Declaration) -> list[str]:
@@ -46,39 +50,81 @@ class Reproduction:
             if flow.source in departures:
                 departures[flow.source] += flow.people
         infected = stacked([declaration.states[name] for name in names])
-        direction = ca.MX.sym("direction", infected.numel())
-        inputs = [declaration.state, declaration.context, direction]
+        self._infected, self._inputs = infected, [declaration.state, declaration.context]
+        self._arrivals, self._departures = (stacked(list(terms.values())) for terms in (arrivals, departures))
+        self._size = infected.numel()
+        self._dense = self._size <= _DENSE_UP_TO
+        self._new = self._product(self._arrivals, self._size if self._dense else 1)
+        self._moves = self._product(self._departures, len(names))
 
-        def product(terms: dict[str, ca.MX]) -> ca.Function:
-            return compiled("product", inputs, [ca.jtimes(stacked(list(terms.values())), infected, direction)])
+    def _product(self, terms: ca.MX, count: int, transposed: bool = False) -> Call:
+        """The Jacobian of `terms` in the infected, times `count` vectors."""
+        direction = ca.MX.sym("direction", self._size)
+        product = ca.jtimes(terms, self._infected, direction, transposed)
+        return Call(compiled("product", [*self._inputs, direction], [product]).map("many", "serial", count, [0, 1], []))
 
-        self._dense = infected.numel() <= _DENSE_UP_TO
-        self._new = Call(product(arrivals).map("new", "serial", infected.numel() if self._dense else 1, [0, 1], []))
-        self._moves = Call(product(departures).map("moves", "serial", len(names), [0, 1], []))
+    def _healthy(self, state: np.ndarray) -> np.ndarray:
+        healthy = np.array(state).reshape(-1, self._strata)
+        healthy[self._positions] = 0
+        return healthy
+
+    def _stays(self, healthy: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """The inverse of V. People move within their stratum, so it is one small block for each."""
+        count, kinds = self._strata, len(self._positions)
+        (blocks,) = self._moves(healthy, context, np.repeat(np.eye(kinds), count, axis=1))
+        return np.linalg.pinv(blocks.reshape(kinds, kinds, count).transpose(2, 1, 0))
+
+    def _person_days(self, stays: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        return np.einsum("sij,vjs->vis", stays, cases.reshape(-1, len(self._positions), self._strata))
+
+    def _next_generation(self, healthy: np.ndarray, context: np.ndarray, stays: np.ndarray) -> Operator:
+        return lambda cases: self._new(healthy, context, self._person_days(stays, cases))[0]
 
     def __call__(self, state: np.ndarray, context: np.ndarray) -> float:
-        count, kinds = self._strata, len(self._positions)
-        healthy = np.array(state).reshape(-1, count)
-        healthy[self._positions] = 0
-        # People move within their stratum, so V is one small block for each.
-        (blocks,) = self._moves(healthy, context, np.repeat(np.eye(kinds), count, axis=1))
-        stays = np.linalg.pinv(blocks.reshape(kinds, kinds, count).transpose(2, 1, 0))
-
-        def next_generation(cases: np.ndarray) -> np.ndarray:
-            person_days = np.einsum("sij,vjs->vis", stays, cases.reshape(-1, kinds, count))
-            return self._new(healthy, context, person_days)[0]
-
-        size = kinds * count
+        healthy = self._healthy(state)
+        next_generation = self._next_generation(healthy, context, self._stays(healthy, context))
         if self._dense:
-            matrix = next_generation(np.eye(size))
+            matrix = next_generation(np.eye(self._size))
             reached = matrix.any(axis=0)
             return float(np.abs(np.linalg.eigvals(matrix[np.ix_(reached, reached)])).max(initial=0))
+        return self._dominant(next_generation)[0] if next_generation(np.ones(self._size)).any() else 0.0
+
+    def _dominant(self, operator: Operator) -> tuple[float, np.ndarray]:
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-        if not next_generation(np.ones(size)).any():
-            return 0.0
-        operator = LinearOperator((size, size), matvec=lambda cases: next_generation(cases)[0], dtype=float)
+        matrix = LinearOperator((self._size, self._size), matvec=lambda cases: operator(cases).ravel(), dtype=float)
         try:
-            return float(np.abs(eigs(operator, k=1, v0=np.ones(size), return_eigenvectors=False))[0])
+            values, vectors = eigs(matrix, k=1, v0=np.ones(self._size))
         except ArpackError as error:
             raise SolverError(f"The reproduction number could not be worked out: {error}") from None
+        return float(np.abs(values[0])), np.abs(vectors[:, 0])
+
+    @cached_property
+    def _new_transposed(self) -> Call:
+        return self._product(self._arrivals, 1, transposed=True)
+
+    @cached_property
+    def _perturbation(self) -> Call:
+        left, days, number = ca.MX.sym("left", self._size), ca.MX.sym("days", self._size), ca.MX.sym("number")
+        change = ca.dot(left, ca.jtimes(self._arrivals - number * self._departures, self._infected, days))
+        slopes = [ca.gradient(change, argument) for argument in self._inputs]
+        return Call(compiled("perturbation", [*self._inputs, left, days, number], slopes))
+
+    def slopes(self, state: np.ndarray, context: np.ndarray, number: float) -> tuple[np.ndarray, np.ndarray]:
+        """Of the reproduction number, which is `number` here, in the state and in the context.
+
+        With the left and right eigenvectors u and v of F / V, its change is u (dF - number dV) (v / V) / (u v).
+        """
+        healthy = self._healthy(state)
+        stays = self._stays(healthy, context)
+        next_generation = self._next_generation(healthy, context, stays)
+        if self._dense:  # one step of inverse iteration, which also copes with regions that are alike
+            shifted = number * (1 + 1e-10) * np.eye(self._size) - next_generation(np.eye(self._size)).T
+            right, left = (np.linalg.solve(side, np.ones(self._size)) for side in (shifted, shifted.T))
+        else:
+            turned = stays.transpose(0, 2, 1)
+            right = self._dominant(next_generation)[1]
+            left = self._dominant(lambda u: self._person_days(turned, self._new_transposed(healthy, context, u)[0]))[1]
+        days = self._person_days(stays, right)
+        in_state, in_context = self._perturbation(healthy, context, left / (left @ right), days, np.array([number]))
+        return self._healthy(in_state).ravel(), in_context.ravel()

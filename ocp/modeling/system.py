@@ -92,7 +92,7 @@ class System:
         return Reproduction(self.declaration)
 
     @cached_property
-    def _calibrating(self) -> tuple[Declaration, Reproduction]:
+    def calibrating(self) -> tuple[Declaration, Reproduction]:
         calibration = self.declaration.calibration
         same = (
             name not in self._free and isinstance(own := self.scenario[f"parameters.{name}"], float) and own == value
@@ -104,7 +104,8 @@ class System:
         return other, Reproduction(other)
 
     @cached_property
-    def _starting(self) -> Call:
+    def starting(self) -> Call:
+        """From a state and a context: the model's first state, its reproduction number, and two checks."""
         declared, count = self.declaration, self.scenario.strata.count
         people = stacked([declared.initial.get(name, ca.MX(count, 1)) for name in self.compartments])
         target = declared.calibration.reproduction_number if declared.calibration else 0
@@ -118,28 +119,47 @@ class System:
         return state
 
     def setting(self, values: Mapping[str, Any]) -> Setting:
-        scenario, calibration = self.scenario, self.declaration.calibration
+        """`values` has free parameters by name, and perhaps people by keys such as `initial.E`."""
+        scenario = self.scenario
         contexts = self.declaration.contexts(values)
-        people, target, _, shares = self._starting(self.naive_state(), contexts[0])
+        people, _, _, shares = self.starting(self.naive_state(), contexts[0])
         if not np.allclose(shares, 1):
             raise InputError(f"{scenario.model.path}: the shares of a dose's targets must add up to 1.")
-        state = self._first_state(people.reshape(len(self.compartments), -1))
-        already = self._starting(state, contexts[0])[2].reshape(self.dose_shape[0], -1)
-        state = self._after_earlier_doses(state, contexts[0])
-        if calibration:
-            declared, reproduction = self._calibrating
-            unscaled = reproduction(self.naive_state() if calibration.naive else state, declared.contexts(values)[0])
-            contexts[:, SCALE] = target.item() / unscaled if unscaled > 0 else 0
+        state = self._stated("initial", values) if scenario.initial else people.reshape(len(self.compartments), -1)
+        state = self._completed(state, stated=self.compartments[0] in scenario.initial)
+        already = self.starting(state, contexts[0])[2].reshape(self.dose_shape[0], -1)
+        for doses in self.earlier_pulses():
+            state = state + self.jump(state, doses, contexts[0])[0].reshape(state.shape)
+        if self.declaration.calibration:
+            declared, reproduction = self.calibrating
+            target = self.starting(self.naive_state(), self.declaration.day_zero_context(values))[1].item()
+            unscaled = reproduction(self.calibration_state(state, values), declared.day_zero_context(values))
+            contexts[:, SCALE] = target / unscaled if unscaled > 0 else 0
         return Setting(state, contexts, np.array([scenario.dose_groups.summed(row) for row in already]))
 
-    def _first_state(self, state: np.ndarray) -> np.ndarray:
+    def calibration_state(self, first_state: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
+        assert self.declaration.calibration is not None
+        if self.declaration.calibration.naive:
+            return self.naive_state()
+        if self.scenario.day_zero_state:
+            return self._completed(self._stated("day_zero_state", values), stated=False)
+        return first_state
+
+    def stated_first_state(self) -> np.ndarray:
+        return self._completed(self._stated("initial", {}), stated=False)
+
+    def _stated(self, section: str, values: Mapping[str, Any]) -> np.ndarray:
+        people, nobody = self.scenario.states[section], np.zeros(self.scenario.strata.count)
+        return np.array(
+            [np.ravel(values.get(f"{section}.{name}", people.get(name, nobody))) for name in self.compartments]
+        )
+
+    def _completed(self, state: np.ndarray, stated: bool) -> np.ndarray:
+        """The first compartment takes everyone else. If it was `stated`, that must agree."""
         scenario = self.scenario
         population = scenario.strata.population.ravel()
-        if scenario.initial:
-            state = np.array([np.ravel(scenario.initial.get(name, 0 * population)) for name in self.compartments])
         counted = [name not in self.declaration.tallies for name in self.compartments]
         rest = population - state[counted][1:].sum(axis=0)
-        stated = self.compartments[0] in scenario.initial
         slack = 1e-6 * population + 1e-6
         wrong = ~(rest >= -slack) | (state < -slack).any(axis=0) | (stated & (abs(rest - state[0]) > slack + 1))
         if wrong.any():
@@ -167,14 +187,13 @@ class System:
         return past.by_day(first, days, self.dose_shape[1])[:, : self.dose_shape[0]]
 
     @cached_property
-    def _jump(self) -> Call:
+    def jump(self) -> Call:
         return Call(self.equations.function("jump", self.compartments, [self.equations.jumps(self.compartments)]))
 
-    def _after_earlier_doses(self, state: np.ndarray, context: np.ndarray) -> np.ndarray:
+    def earlier_pulses(self) -> list[np.ndarray]:
+        """The doses before the first day, as one pulse for each dose number."""
         given = self.earlier_doses.sum(axis=0)
-        for only in np.eye(len(given)) if given.any() else []:
-            state = state + self._jump(state, given * only[:, None], context)[0].reshape(state.shape)
-        return state
+        return [given * only[:, None] for only in np.eye(len(given))] if given.any() else []
 
     @cached_property
     def _horizon(self) -> tuple[Call, Call]:

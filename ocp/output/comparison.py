@@ -10,9 +10,9 @@ from ocp.output import tables
 from ocp.output.folders import safe_name
 from ocp.output.output import Output, Pictures
 from ocp.output.page import NEGLIGIBLE, Picture, Section, change, lower_first, number
-from ocp.output.result import Result, sample_table, spread_facts
+from ocp.output.result import Result
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions, headline, horizon
+from ocp.output.telling import assumptions, headline, horizon, uncertainty
 from ocp.output.telling.words import broken, footnote, marked, objective_words
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread
@@ -42,7 +42,7 @@ class Comparison(Output):
 
     @property
     def samples(self) -> pd.DataFrame | None:
-        return self._spread and sample_table(self._spread)
+        return self._spread and uncertainty.sample_table(self._spread)
 
     def _title(self) -> str:
         return "Objectives side by side"
@@ -66,7 +66,7 @@ class Comparison(Output):
             "after_horizon": self._after_horizon(),
             "follow_up_days": self.scenario.follow_up_days,
             "seed": self._runs[0].seed,
-        } | ({"uncertainty": spread_facts(self._spread, self._runs[0].goal.weights)} if self._spread else {})
+        } | ({"uncertainty": uncertainty.facts(self._spread, self._runs[0].goal)} if self._spread else {})
 
     def _sections(self) -> list[Section]:
         campaign, lead = self._campaign, self._runs[0]
@@ -97,18 +97,15 @@ class Comparison(Output):
             if (s := run.solution)
         ]
         sections = [
-            Section("What to do depends on the aim", [advice, *horizon.counted_days(campaign, set_aside)]),
+            Section("What to do depends on the aim", [advice, *headline.small_print(campaign, set_aside)]),
             Section("Outcomes", [absolute, *marks]),
             Section("Percent above the best", [relative]),
             Section("The schedules", [Picture("schedules", "Doses by group under each strategy")]),
             Section("The epidemic", [Picture("epidemic", "The epidemic under each strategy")]),
         ]
-        later = pd.DataFrame.from_dict(self._after_horizon(), orient="index").map(number)
-        sections.append(Section("With two more years", [later.reset_index(names="Strategy")], on_terminal=False))
+        sections.append(horizon.table_section(self._after_horizon()))
         if self._spread:
-            sections.append(
-                assumptions.uncertainty(campaign, self._spread, lead.goal.weights, objective_words(campaign, lead.goal))
-            )
+            sections += uncertainty.sections(campaign, self._spread, lead.goal)
         table = pd.DataFrame(agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"])
         note = "Each is a local optimum. A row's own folder has its starts and the limits that bind."
         return [*sections, assumptions.assumptions(campaign), Section("How well the starts agreed", [table, note])]

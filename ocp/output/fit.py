@@ -1,16 +1,39 @@
 """A fitted model: what fit returns."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ocp.modeling.system import System
 from ocp.output import tables
 from ocp.output.output import Output, Pictures
-from ocp.output.page import Picture, Section, day, number
+from ocp.output.page import Section, day
 from ocp.output.spreadsheets import write_csv
+from ocp.output.telling import fit as telling
 from ocp.studies.fitting.estimate import Estimate
+
+DRAWS_FILE = "draws.csv"
+
+
+def _series_table(estimate: Estimate) -> pd.DataFrame:
+    parts = []
+    for series in estimate.series:
+        rows, cells = np.nonzero(series.seen)
+        use = np.where(series.last_days < estimate.days_seen, "fitted" if series.fitted else "checked", "held out")
+        columns = {
+            "series": series.name,
+            "date": pd.Timestamp(estimate.period.start) + pd.to_timedelta(series.first_days[rows], unit="D"),
+            "days": series.spans[rows],
+            "group": [series.cells[cell] or "all" for cell in cells],
+            "observed": series.values[series.seen],
+            "model": estimate.point.expected(series)[series.seen],
+            "use": use[rows],
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
 
 
 class Fit(Output):
@@ -20,45 +43,60 @@ class Fit(Output):
         super().__init__()
         self._estimate, self.scenario = estimate, estimate.campaign
         self.parameters = pd.DataFrame(estimate.parameters)
-        self._goodness = {seen.name: seen.goodness(estimate.trajectory) for seen in estimate.observations}
+        self.series = _series_table(estimate)
+        self._goodness = {match.series.name: match.measures() for match in estimate.matches}
         self.goodness = pd.DataFrame(
             [(series, measure, value) for series, found in self._goodness.items() for measure, value in found.items()],
             columns=["series", "measure", "value"],
         )
-        self.doses = None
+        self._scores = {forecast.series.name: forecast.scores() for forecast in estimate.forecasts}
+        self.holdout: pd.DataFrame | None = None
+        self.draws: pd.DataFrame | None = None
+        self.doses: pd.DataFrame | None = None
+        if self._scores:
+            self.holdout = pd.DataFrame.from_dict(self._scores, orient="index").reset_index(names="series")
+        if estimate.draws is not None:
+            self.draws = pd.DataFrame(estimate.draws).reset_index(names="draw")
         if estimate.real_doses is not None:
             self.doses = tables.schedule_table(System(self.scenario.with_follow_up(0)), estimate.real_doses)
 
     def _title(self) -> str:
         period = self._estimate.period
-        return f"Fit from {day(period.start)} to {day(period.date_of(period.days - 1))}"
+        return f"Fit from {day(period.start)} to {day(period.date_of(self._estimate.days_seen - 1))}"
+
+    def _findings(self) -> list[str]:
+        return telling.warnings(self._estimate)
 
     def _facts(self) -> dict[str, Any]:
-        return {
-            "converged": self._estimate.converged,
+        estimate, options = self._estimate, self._estimate.options
+        facts = {
+            "converged": estimate.optimum.converged,
             "goodness": self._goodness,
-            "parameters": self._estimate.parameters,
+            "parameters": estimate.parameters,
+            "unidentified": {each.title: each.partners for each in estimate.unidentified},
+            "errors": {series.name: str(series.errors) for series in estimate.optimum.objective.series},
+            "starts": [{"cost": start.cost, "converged": start.converged} for start in estimate.optimum.starts],
+            "draws": options.draws or 0,
+            "seed": options.seed,
         }
+        return facts | ({"holdout_days": options.holdout, "holdout": self._scores} if options.holdout else {})
 
     def _sections(self) -> list[Section]:
-        rows = [
-            [series, measure.replace("_", " "), number(value) if measure in ("observed", "fitted") else f"{value:.1%}"]
-            for series, measure, value in self.goodness.itertuples(index=False)
-        ]
-        fitted = self.parameters.assign(value=self.parameters["value"].map("{:.4g}".format))
-        fitted.columns = pd.Index(["Parameter", "For", "Value", "Lies on"])
-        return [
-            Section("Goodness of fit", [pd.DataFrame(rows, columns=["Series", "Measure", "Value"])]),
-            Section("Model and data", [Picture("fit", "The fitted model against the data")]),
-            Section("Fitted parameters", [fitted, "A value on a bound is set by the bound, not by the data."]),
-        ]
+        return telling.sections(self._estimate)
 
     def _pictures(self) -> Pictures:
-        from ocp.output.pictures import studies
+        from ocp.output.pictures import fits
 
-        return {"fit": lambda: studies.fit(self._estimate)}
+        estimate = self._estimate
+        pictures: Pictures = {"fit": partial(fits.overview, estimate)}
+        return pictures | {
+            name: partial(fits.by_group, estimate, series) for name, series in telling.group_pictures(estimate).items()
+        }
+
+    def _scenario_text(self) -> str:
+        return super()._scenario_text() if self.draws is None else self.scenario.toml_beside(DRAWS_FILE)
 
     def _write_tables(self, folder: Path) -> None:
-        for name in ("parameters", "goodness", "doses"):
+        for name in ("parameters", "goodness", "series", "holdout", "draws", "doses"):
             if (table := getattr(self, name)) is not None:
                 write_csv(table, folder / f"{name}.csv")

@@ -108,15 +108,14 @@ class Front(Output):
             " ".join(headline.priority_sentences(campaign, found.points[found.compromise], self._priorities)),
             f"A choice is named only if it changes {first} by {number(self._priorities.threshold)} or more, or "
             f"{second} by {number(NOTICEABLE * campaign.stake(found.outcomes[1]))}.",
-            *horizon.counted_days(campaign, self._set_aside),
+            *headline.small_print(campaign, self._set_aside),
         ]
-        later = pd.DataFrame.from_dict(self._after_horizon(), orient="index").map(number)
         return [
             Section("What to do", advice),
             Section("The front", [Picture("front", "The front, the baselines and random strategies"), table]),
             Section("Who gets the doses along the front", [Picture("allocation", "Dose shares at each point")]),
             Section("Baselines", [outcome_text(campaign, baselines, plain), *footnote(baselines, plain)], False),
-            Section("With two more years", [later.reset_index(names="Strategy")], on_terminal=False),
+            horizon.table_section(self._after_horizon()),
             assumptions(found.campaign),
         ]
 

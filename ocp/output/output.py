@@ -53,6 +53,9 @@ class Output(ABC):
         """Results that get a folder of their own inside this one's."""
         return {}
 
+    def _scenario_text(self) -> str:
+        return self.scenario.to_toml()
+
     def _findings(self) -> list[str]:
         """Warnings that follow from the result itself."""
         return []
@@ -107,7 +110,7 @@ class Output(ABC):
         with second_core.meanwhile([partial(self._write_tables, folder)]):
             pictures, failure = self._draw(folder)
         second_core.share([partial(row._write_inside, folder / name) for name, row in self._rows().items()])
-        (folder / "scenario.toml").write_text(scenario.to_toml(), encoding="utf-8")
+        (folder / "scenario.toml").write_text(self._scenario_text(), encoding="utf-8")
         if not scenario.model.built_in:
             (folder / f"{scenario.model.name}.py").write_text(scenario.model.source, encoding="utf-8")
         try:

@@ -12,35 +12,13 @@ from ocp.output import tables
 from ocp.output.output import Output, Pictures
 from ocp.output.page import Picture, Section, counted
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions, headline, horizon
+from ocp.output.telling import assumptions, headline, horizon, uncertainty
 from ocp.output.telling import schedule as telling
 from ocp.output.telling.words import broken, objective_words
 from ocp.studies.run import Run
-from ocp.studies.uncertainty import Spread, chance_to_beat
 
 if TYPE_CHECKING:
     from ocp.optimize.solution import Solution
-
-
-def sample_table(spread: Spread) -> pd.DataFrame:
-    draws = pd.DataFrame(spread.parameters).rename_axis("draw").reset_index()
-    parts = [draws.assign(strategy=name, **outcomes) for name, outcomes in spread.outcomes.items()]
-    return pd.concat(parts, ignore_index=True)
-
-
-def spread_facts(spread: Spread, weights: dict[str, float]) -> dict[str, Any]:
-    values = spread.objective(weights)
-    return {
-        "samples": spread.count,
-        "outcomes": {
-            name: {
-                key: dict(zip(("low", "median", "high"), np.percentile(v, [2.5, 50, 97.5])))
-                for key, v in outcomes.items()
-            }
-            for name, outcomes in spread.outcomes.items()
-        },
-        "chance_to_beat": {a: {b: chance_to_beat(values, a, b) for b in values if b != a} for a in values},
-    }
 
 
 def _gap(solution: "Solution") -> float | None:
@@ -120,7 +98,7 @@ class Result(Output):
 
     @property
     def samples(self) -> pd.DataFrame | None:
-        return self._run.spread and sample_table(self._run.spread)
+        return self._run.spread and uncertainty.sample_table(self._run.spread)
 
     def _title(self) -> str:
         run = self._run
@@ -168,7 +146,7 @@ class Result(Output):
             "worse_off_regions": None
             if self.regions is None
             else list(self.regions["region"][self.regions["worse_off"]]),
-            "uncertainty": run.spread and spread_facts(run.spread, run.goal.weights),
+            "uncertainty": run.spread and uncertainty.facts(run.spread, run.goal),
             "robust": run.insurance and run.insurance.facts(),
             "rule": run.policy and run.policy.facts,
         }
@@ -183,13 +161,9 @@ class Result(Output):
         if self.regions is not None:
             sections.append(telling.regions(run, self.regions))
         if run.insurance:
-            sections.append(assumptions.insurance(run))
+            sections.append(uncertainty.insurance(run))
         if run.spread:
-            sections.append(
-                assumptions.uncertainty(
-                    run.campaign, run.spread, run.goal.weights, objective_words(run.campaign, run.goal)
-                )
-            )
+            sections += uncertainty.sections(run.campaign, run.spread, run.goal)
         if run.worth:
             sections.append(assumptions.worth(run))
         sections += [assumptions.assumptions(run.campaign), *telling.limits(run)]

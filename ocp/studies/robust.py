@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ocp.modeling.system import System
 from ocp.optimize.goal import Goal, tail_mean
 from ocp.optimize.job import Draws
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.solution import Solution
 from ocp.rollout.campaign import Rollout
-from ocp.studies.uncertainty import Spread, draw, settings
+from ocp.studies.possibilities import to_optimise_over
+from ocp.studies.uncertainty import Spread
 
 FRESH_DRAWS = 250
 _DEFAULT_TAIL = 0.1
@@ -33,8 +33,9 @@ def solve_robust(
 ) -> tuple[Optimizer, Solution, Rollout]:
     """The robust solution with its optimiser, and the nominal optimum, which is its warm start."""
     campaign, options = optimizer.campaign, optimizer.options
-    system = System(campaign.scenario, list(campaign.scenario.uncertainty))
-    draws = Draws(system, settings(system, draw(campaign.scenario, count, options.seed, stream=1)))
+    possibilities = to_optimise_over(campaign.scenario, count, options.seed)
+    system = possibilities.system()
+    draws = Draws(system, possibilities.settings(system))
     nominal = replace(optimizer.solve(replace(goal, tail=1.0)).rollout, name="nominal optimum")
     over_draws = Optimizer(campaign, options, optimizer.watch, draws)
     solution = over_draws.solve(goal, [nominal], min(options.starts - 1, 1), to_beat)

@@ -69,6 +69,10 @@ def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, o
     return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(solution.goal, [warm], starts)
 
 
+def _peaks_at_once(rollout: Rollout, name: str) -> bool:
+    return bool(rollout.trajectory.series(name).sum(axis=1)[:3].max() >= rollout.outcomes[name] * (1 - 1e-9))
+
+
 def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
     if solution.method == "collocation" and campaign.scenario["integrator"] == "euler":
         warn(
@@ -79,6 +83,8 @@ def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
     peak, unvaccinated = solution.rollout.outcomes[name], campaign.unvaccinated.outcomes[name]
     if name.startswith("peak-") and doses.any() and not others and peak >= unvaccinated - tie(unvaccinated, peak):
         warn(f"Doses cannot lower {name} here, so any schedule is as good for it. Choose another objective.")
+    elif name.startswith("peak-") and doses.any() and not others and _peaks_at_once(solution.rollout, name):
+        warn(f"{name} is reached at the start, before doses can lower it, so many other schedules are as good for it.")
     limits = campaign.limits
     capped = (limits.willing > 0) & (doses[:, 0].sum(axis=0) >= 0.999 * limits.first_dose_cap - 1)
     if campaign.system.declaration.dosed_people_return and capped.any():

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ocp.errors import InfeasibleError, InputError
 from ocp.inputs import sizes
-from ocp.inputs.loading import changed, full_key
+from ocp.inputs.loading import DRAWS, changed, full_key
 from ocp.inputs.scenario import Scenario
 from ocp.optimize.goal import Goal
 from ocp.optimize.options import Options
@@ -74,6 +74,8 @@ def grid(
     if len({full_key(key, scenario.model) for key in vary}) < len(vary):
         raise InputError("--vary: names one key twice. Give it once.")
     cells = []
+    if scenario.draws:  # no cell needs them, and each would read and carry them
+        scenario = changed(scenario, {DRAWS: "off"})
     for combination in itertools.product(*vary.values()):
         values = {
             key: value.item() if isinstance(value, np.generic) else value for key, value in zip(vary, combination)

@@ -52,3 +52,10 @@ def test_outcomes_are_their_shares_of_infections_in_the_end(town):
         onsets * np.array([0.05, 0.01, 0.03, 0.3])
     )
     assert result.trajectory["icu_level"].sum() == pytest.approx(found["icu"] * (0.7 * 15.6 + 0.3 * 19))
+
+
+@pytest.mark.parametrize(("effects", "left"), [({}, 1), ({"ve_severe_1": 0.4}, 0.6), ({"ve_severe_2": 0.9}, 0.1)])
+def test_the_effect_on_severe_illness_spares_the_vaccinated_who_are_infected(town, effects, left):
+    changes = {"days": 400, "theta": 0, "initial.E2": [0, 1000], "initial.E": [0, 100]}
+    found = ocp.simulate(ocp.load(town, changes | effects), "none").outcomes
+    assert [found["deaths"], found["hospitalizations"]] == pytest.approx((100 + 1000 * left) * np.array([0.04, 0.1]))

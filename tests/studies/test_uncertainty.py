@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ocp
-from ocp.studies.uncertainty import draw
+from ocp.studies.possibilities import draw
 
 
 @pytest.mark.parametrize(

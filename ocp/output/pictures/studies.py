@@ -1,4 +1,4 @@
-"""Pictures of fits, fronts and sweeps."""
+"""Pictures of fronts and sweeps."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -14,43 +14,9 @@ from ocp.output.pictures import style
 from ocp.rollout.order import national
 
 if TYPE_CHECKING:
-    from ocp.studies.fitting.estimate import Estimate
     from ocp.studies.pareto import TradeOff
 
 _MOST_PERIODS = 6
-
-
-def fit(estimate: "Estimate") -> Figure:
-    figure, axes = style.panels(len(estimate.observations), height=2.5)
-    for axis, seen in zip(axes, estimate.observations):
-        model, title = seen.modelled(estimate.trajectory), seen.name.replace("_", " ").capitalize()
-        if seen.kind == "shares":
-            groups = estimate.period.strata.groups
-            for shift, values, colour, label in (
-                (-0.2, seen.values, "#999999", "data"),
-                (0.2, model, "#D55E00", "model"),
-            ):
-                axis.bar(
-                    np.arange(len(groups)) + shift,
-                    100 * seen.shares(values).mean(axis=0),
-                    0.4,
-                    color=colour,
-                    label=label,
-                )
-            axis.set_xticks(range(len(groups)), map(style.plain, groups))
-            style.heading(axis, title, "% in a mean week")
-        else:
-            if seen.band is not None:
-                axis.fill_between(
-                    range(len(model)), *seen.band, color="#56B4E9", alpha=0.35, linewidth=0, label="data's band"
-                )
-            axis.plot(seen.values, color="#0072B2", linewidth=1, label="data")
-            axis.plot(model, color="#D55E00", linewidth=2, label="model")
-            style.heading(axis, title, "people" + " a day" * (seen.kind == "total"))
-            style.date_axis(axis, estimate.period)
-            axis.set_ylim(bottom=0)
-        axis.legend(frameon=False, fontsize=9)
-    return figure
 
 
 def front(found: "TradeOff") -> Figure:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from ocp.inputs.scenario import Scenario
 from ocp.inputs.series import Steps
-from ocp.output.page import Block, Picture, Section, change, counted, day, listing, number, upper_first
+from ocp.output.page import Block, Picture, Section, counted, day, listing, number, upper_first
 from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
-from ocp.studies.uncertainty import Spread, chance_to_beat
 
 
 def brief(value: Any) -> str:
@@ -75,51 +74,14 @@ def assumptions(campaign: Campaign) -> Section:
         f"The model is {scenario.model.name}. It is deterministic, and takes everyone in a group to be alike. "
         "scenario.toml has every value."
     )
-    blocks: list[Block] = [
-        *[scenario["description"]] * bool(scenario["description"]),
-        _limit_sentences(campaign),
-        model,
-    ]
+    blocks: list[Block] = [_limit_sentences(campaign), model]
+    if scenario["description"]:
+        blocks.insert(0, scenario["description"])
     return Section("Assumptions", blocks, on_terminal=False)
 
 
 def parameters(scenario: Scenario) -> Section:
     return Section("Appendix: parameters", [parameter_table(scenario)], on_terminal=False)
-
-
-def uncertainty(campaign: Campaign, spread: Spread, weights: dict[str, float], words: str) -> Section:
-    values = spread.objective(weights)
-    names = list(values)
-    rows = []
-    for name, draws in values.items():
-        low, middle, high = np.percentile(draws, [2.5, 50, 97.5])
-        chances = ["" if other == name else f"{chance_to_beat(values, name, other):.0%}" for other in names]
-        rows.append([name, number(middle), f"{number(low)} to {number(high)}", *chances])
-    table = pd.DataFrame(rows, columns=["Strategy", "Median", "95% band", *(f"Beats {name}" for name in names)])
-    laws = [f"{name}: {law}" for name, law in campaign.scenario.uncertainty.items()]
-    intro = f"{upper_first(words)}, with each schedule held fixed over the same {spread.count:,} draws."
-    caveat = "The bands are only as good as these distributions, which are assumptions:"
-    return Section(
-        "If the numbers are wrong", [intro, table, Picture("uncertainty", "Medians and 95% bands"), caveat, laws]
-    )
-
-
-def insurance(run: Run) -> Section:
-    assert run.insurance is not None
-    words, cover = objective_words(run.campaign, run.goal), run.insurance
-    risk = "mean" if run.goal.tail == 1 else f"mean of the worst {run.goal.tail:.0%}"
-    rows = [[name, *map(number, values)] for name, values in cover.scores.items()]
-    table = pd.DataFrame(
-        rows, columns=["Strategy", "Nominal case", "Mean of fresh draws", f"Worst {cover.tail:.0%} of fresh draws"]
-    )
-    (ours, *fresh), (nominal, *theirs) = list(cover.scores.values())[:2]
-    column = run.goal.tail < 1
-    text = (
-        f"This schedule minimises the {risk} over {cover.draws} draws. In the nominal case that insurance costs "
-        f"{number(ours - nominal)} in {words} ({change(ours, nominal)}). On fresh draws its {risk} is "
-        f"{number(fresh[column])}, against {number(theirs[column])} for the nominal optimum."
-    )
-    return Section("The price of robustness", [text, table])
 
 
 def worth(run: Run) -> Section:

@@ -8,6 +8,7 @@ from ocp.output.telling import horizon
 from ocp.output.telling.words import broken, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import turns
+from ocp.studies.horizon import Outlook
 from ocp.studies.priorities import Intervals, Priorities
 from ocp.studies.run import Run
 
@@ -141,6 +142,14 @@ def daily_warning(run: Run) -> list[str]:
     ]
 
 
+def small_print(campaign: Campaign, set_aside: Outlook | None) -> list[str]:
+    """What the figures count."""
+    lines = horizon.counted_days(campaign, set_aside)
+    if campaign.scenario["caveat"]:
+        lines.append(campaign.scenario["caveat"])
+    return lines
+
+
 def advice(run: Run) -> Section:
     campaign, rollout = run.campaign, run.rollout
     figures = [comparisons(campaign, run.goal, rollout)]
@@ -159,4 +168,4 @@ def advice(run: Run) -> Section:
     else:
         blocks = [" ".join(order_sentences(campaign, rollout)), " ".join(figures)]
     title = "What to do" if run.solution or run.policy else "What this schedule does"
-    return Section(title, [*blocks, *horizon.counted_days(campaign, run.set_aside)])
+    return Section(title, [*blocks, *small_print(campaign, run.set_aside)])

@@ -72,3 +72,9 @@ def section(campaign: Campaign, found: Outlook) -> Section:
     )
     table = pd.DataFrame(rows, columns=["Strategy", *(f"To {end}" for end in ends)])
     return Section("After the horizon", [text, table], on_terminal=False)
+
+
+def table_section(after: dict[str, dict[str, float]]) -> Section:
+    """For several objectives: `after` has their values by strategy."""
+    table = pd.DataFrame.from_dict(after, orient="index").map(number).reset_index(names="Strategy")
+    return Section("With two more years", [table], on_terminal=False)

@@ -1,166 +1,170 @@
-"""Bounded least squares over a scenario's [fit] section, and the scenario that results."""
+"""Fits a scenario's [fit] section, and gathers what follows from the fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ocp.errors import InputError, suggest, warn
-from ocp.inputs.dose_table import read_doses
-from ocp.inputs.loading import build_scenario, changed, flatten
-from ocp.inputs.parameter import labelled
-from ocp.inputs.population import is_number
+from ocp.errors import InputError
+from ocp.inputs import sizes
+from ocp.inputs.loading import changed
 from ocp.inputs.scenario import Scenario, keys_of
-from ocp.inputs.series import Steps, as_date
-from ocp.modeling.system import System, Trajectory
-from ocp.rollout.schedule import placed, whole_doses
-from ocp.studies.fitting.observations import Observation, read_observation
-from ocp.studies.fitting.unknowns import Unknown, change_points, read_unknown
+from ocp.modeling.system import System
+from ocp.studies.fitting.continuation import Continuation, rounded
+from ocp.studies.fitting.draws import bootstrap, intervals
+from ocp.studies.fitting.goodness import Match
+from ocp.studies.fitting.holdout import Forecast, forecast
+from ocp.studies.fitting.objective import Objective, Point
+from ocp.studies.fitting.observations import Entry
+from ocp.studies.fitting.precision import Precision, Unidentified
+from ocp.studies.fitting.recipe import Recipe
+from ocp.studies.fitting.search import Optimum, search
+from ocp.studies.fitting.series import Series
+from ocp.studies.fitting.unknowns import read_unknown
 
-_KEYS = (
-    "parameters",
-    "observed",
-    "doses",
-    "change_points",
-    "min_change",
-    "min_piece_days",
-    "max_piece_days",
-    "campaign",
-    "repeat",
-)
 _DIGITS = 6  # more would only record the solver's last steps
+_HOLDOUT_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    starts: int = 4
+    seed: int = 0
+    draws: int | None = None
+    holdout: int | None = None
+
+    def check(self, scenario: Scenario) -> None:
+        if not 1 <= self.starts <= 1000:
+            raise InputError(f"--starts: {self.starts} must be from 1 to 1,000.")
+        if self.draws is not None and self.draws < 2:
+            raise InputError(f"--draws: needs at least 2 draws, not {self.draws}.")
+        sizes.require_at_most(self.draws or 0, sizes.MAX_FIT_DRAWS, "--draws", "Use fewer draws.")
+        if self.holdout is not None and not 0 < self.holdout < scenario.days:
+            raise InputError(f"--holdout: {self.holdout} must be from 1 to under the recipe's {scenario.days} days.")
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     period: Scenario  # as fitted
-    campaign: Scenario  # ready to solve
+    options: FitOptions
+    optimum: Optimum
+    point: Point
+    series: list[Series]  # all of them, with any rows that were held out
+    matches: list[Match]  # without those rows
     parameters: list[dict[str, Any]]
-    observations: list[Observation]
-    trajectory: Trajectory
+    unidentified: list[Unidentified]
+    drawn: dict[str, np.ndarray]  # by series: its expected values in each draw
+    forecasts: list[Forecast]
+    campaign: Scenario  # ready to solve
+    draws: dict[str, np.ndarray] | None
     real_doses: np.ndarray | None  # over the campaign's horizon
-    converged: bool
+
+    @property
+    def days_seen(self) -> int:
+        return self.period.days - (self.options.holdout or 0)
 
 
-def _recipe(scenario: Scenario) -> Mapping[str, Any]:
-    recipe = scenario.written.get("fit")
-    tables = isinstance(recipe, Mapping) and all(
-        isinstance(recipe.get(key, {}), Mapping) for key in ("parameters", "observed", "campaign", "repeat")
-    )
-    if not isinstance(recipe, Mapping) or not tables or not recipe.get("parameters") or not recipe.get("observed"):
-        raise InputError(f"{scenario.path}: needs the tables [fit.parameters] and [fit.observed]. See docs/fitting.md.")
-    for key, value in recipe.items():
-        if key not in _KEYS:
-            raise InputError(f"{scenario.path}: fit.{key} is not a key. {suggest(key, _KEYS)}")
-        if key.startswith(("min_", "max_")) and not (is_number(value) and value > 0):
-            raise InputError(f"{scenario.path}: fit.{key} = {value!r} must be a number above 0.")
-    return recipe
+@contextmanager
+def _located(scenario: Scenario, key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{scenario.path}: {key}: {error}") from None
 
 
-def _real_doses(recipe: Mapping[str, Any], fitted: Scenario, system: System) -> np.ndarray:
-    if "doses" not in recipe:
-        return np.zeros((system.scenario.days, *system.dose_shape))
-    records = read_doses(recipe["doses"], fitted.dose_groups, fitted.folder)
-    return whole_doses(placed(records, system))  # the record may well run past the period
-
-
-def estimate(scenario: Scenario) -> Estimate:
-    from scipy.optimize import least_squares
-
-    recipe = _recipe(scenario)
-    dates = change_points(
-        scenario,
-        recipe.get("change_points", []),
-        recipe.get("min_change", 2.5),
-        recipe.get("min_piece_days", 7),
-        recipe.get("max_piece_days", scenario.days),
-    )
-    unknowns = [read_unknown(scenario, name, raw, dates) for name, raw in recipe["parameters"].items()]
-    system = System(scenario.with_follow_up(0), [unknown.name for unknown in unknowns])
+def _all_series(period: Scenario, recipe: Recipe) -> list[Series]:
+    system, entries, series = System(period), [], []
     system.require_room_for_trajectories()
-    observations = []
-    for name, raw in recipe["observed"].items():
-        try:
-            observations.append(read_observation(system, name, raw))
-        except InputError as error:
-            raise InputError(f"{scenario.path}: fit.observed.{name}: {error}") from None
-    doses = _real_doses(recipe, scenario, system)
-    cuts = np.cumsum([len(unknown.guess) for unknown in unknowns])[:-1]
-
-    def run(vector: np.ndarray) -> Trajectory:
-        values = {unknown.name: unknown.value(free) for unknown, free in zip(unknowns, np.split(vector, cuts))}
-        return system.run(doses, system.setting(values))
-
-    def residuals(vector: np.ndarray) -> np.ndarray:
-        trajectory = run(vector)
-        return np.concatenate([observation.residuals(trajectory) for observation in observations])
-
-    low, high = (np.concatenate(side) for side in zip(*(unknown.bounds() for unknown in unknowns)))
-    guess = np.concatenate([unknown.guess for unknown in unknowns])
-    best = least_squares(residuals, guess, bounds=(low, high), x_scale=high - low, ftol=1e-10, max_nfev=300)
-    if not best.success:
-        warn("The fit stopped before it converged. Try other starting values.")
-    found = list(zip(unknowns, np.split(best.x, cuts)))
-    keys = keys_of(scenario.model)
-    period = changed(
-        scenario,
-        {
-            f"parameters.{unknown.name}": _rounded(
-                keys[f"parameters.{unknown.name}"].written(unknown.value(free), scenario.strata)
-            )
-            for unknown, free in found
-        },
-    )
-    trajectory = System(period.with_follow_up(0)).run(doses)
-    campaign = _campaign(period, recipe, system.compartments, trajectory)
-    real = _real_doses(recipe, scenario, System(campaign.with_follow_up(0))) if "doses" in recipe else None
-    return Estimate(
-        period.with_follow_up(0), campaign, _described(found), observations, trajectory, real, bool(best.success)
-    )
+    for name, raw in recipe.observed.items():
+        with _located(period, f"fit.observed.{name}"):
+            entries.append(Entry(system, name, raw))
+    likelihood = any(entry.needs_likelihood for entry in entries)
+    for entry in entries:
+        with _located(period, f"fit.observed.{entry.name}"):
+            series.append(entry.series(likelihood))
+    return series
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _rounded(inner) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [_rounded(inner) for inner in value]
-    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
+def _objective(period: Scenario, recipe: Recipe, series: Sequence[Series], days_seen: int) -> Objective:
+    dates, unknowns = recipe.pieces(period, days_seen), []
+    for name, raw in recipe.parameters.items():
+        with _located(period, f"fit.parameters.{name}"):
+            unknowns.append(read_unknown(period, name, raw, dates))
+    fitted = [each.before(days_seen) for each in series if each.fitted]
+    if not fitted or not any(unknown.size for unknown in unknowns):
+        raise InputError(f"{period.path}: has nothing to fit. Take fit = false off a series, or fix_last off a number.")
+    for each in fitted:
+        if not np.nansum(each.values) > 0:
+            raise InputError(f"--holdout: leaves fit.observed.{each.name} no value above 0. Hold out fewer days.")
+    beyond = max(each.window.shape[1] for each in series) - period.days  # for data that are dated before the event
+    system = System(period.with_follow_up(beyond), [unknown.name for unknown in unknowns])
+    return Objective(system, recipe.real_doses(period, system), unknowns, fitted)
 
 
-def _described(found: list[tuple[Unknown, np.ndarray]]) -> list[dict[str, Any]]:
-    rows = []
-    for unknown, free in found:
-        for label, value, bound in zip(unknown.labels, unknown.numbers(free), unknown.on_bounds(free)):
-            rows.append({"parameter": unknown.name, "for": label, "value": _rounded(float(value)), "on_bound": bound})
-            if bound:
-                name = f"{unknown.name} {label}".strip()
-                warn(f"{name} = {value:.4g} is on {bound}.")
+def _as_written(objective: Objective, positions: np.ndarray) -> Point:
+    """The epidemic that the numbers give once they are rounded, so that the files repeat it."""
+    numbers = zip(objective.unknowns, objective.numbers(positions))
+    return objective.point([rounded(own, _DIGITS).clip(unknown.low, unknown.high) for unknown, own in numbers])
+
+
+def _described(objective: Objective, point: Point, bounds: list[str], ends: np.ndarray | None) -> list[dict[str, Any]]:
+    named = [(unknown.name, label) for unknown in objective.unknowns for label in unknown.labels]
+    rows = [
+        {"parameter": name, "for": label, "value": float(value), "on_bound": bound}
+        for (name, label), value, bound in zip(named, np.concatenate(point.numbers), bounds)
+    ]
+    if ends is not None:
+        for row, low, high in zip(rows, *rounded(ends, _DIGITS)):
+            row |= {"low": float(low), "high": float(high)}
     return rows
 
 
-def _campaign(period: Scenario, recipe: Mapping[str, Any], compartments: list[str], fitted: Trajectory) -> Scenario:
-    """The fitted model from the campaign's first day on, with the keys of [fit.campaign]."""
-    changes = flatten(recipe.get("campaign", {}))
-    start = as_date(changes.setdefault("start", period.date_of(period.days)))
-    day = (start - period.start).days
-    if not 0 <= day <= period.days:
-        raise InputError(f"{period.path}: fit.campaign.start must be from {period.start} to the day after the fit.")
-    written = {key: value for key, value in period.written.items() if not key.startswith(("fit", "initial.", "past."))}
-    for name, people in list(zip(compartments, fitted.states[day]))[1:]:
-        if people.any():
-            written[f"initial.{name}"] = labelled(
-                people.reshape(period.strata.population.shape).round(3), period.strata.groups, period.strata
-            )
-    for name, pieces in recipe.get("repeat", {}).items():
-        steps = period.values.get(f"parameters.{name}")
-        if not isinstance(steps, Steps) or not isinstance(pieces, Mapping):
-            raise InputError(f"{period.path}: fit.repeat.{name} must be a fitted series, with {{DATE = EARLIER_DATE}}.")
-        again = {as_date(new): steps.daily(as_date(old), 1)[0] for new, old in pieces.items()}
-        written[f"parameters.{name}"] = dict(zip(steps.dates, steps.values)) | again
-    campaign = build_scenario(period.path, period.model, period.folder, written | changes, {})
-    short = {
-        name: np.vectorize(_rounded)(value) if isinstance(value, np.ndarray) else value
-        for name, value in campaign.values.items()
-    }
-    return replace(campaign, values=short)
+def _with_values(scenario: Scenario, point: Point) -> Scenario:
+    keys, values = keys_of(scenario.model), {f"parameters.{name}": value for name, value in point.values.items()}
+    return changed(scenario, {key: keys[key].written(value, scenario.strata) for key, value in values.items()})
+
+
+@threadpool_limits.wrap(1)  # the matrices are small, and starts and draws use the cores better
+def estimate(scenario: Scenario, options: FitOptions, say: Callable[[str], None]) -> Estimate:
+    recipe, period = Recipe.of(scenario), scenario.with_follow_up(0)
+    options.check(scenario)
+    series, days_seen = _all_series(period, recipe), period.days - (options.holdout or 0)
+    objective = _objective(period, recipe, series, days_seen)
+    continuation = Continuation(recipe, objective.system)
+
+    optimum = search(objective, options.starts, options.seed, say)
+    exact, point = objective.at(optimum.positions), _as_written(objective, optimum.positions)
+    precision = Precision(optimum, exact)
+    count = options.draws or (_HOLDOUT_DRAWS if options.holdout else 0)
+    drawn_positions = bootstrap(optimum, exact, precision, count, options.seed, say) if count else []
+    numbers, handovers, drawn = [], [], {each.name: list[np.ndarray]() for each in series}
+    for positions in drawn_positions:
+        draw = _as_written(objective, positions)  # its trajectory is too large to keep
+        numbers.append(np.concatenate(draw.numbers))
+        handovers.append(continuation.handover(draw))
+        for each in series:
+            drawn[each.name].append(draw.expected(each))
+    ends = intervals(np.array(drawn_positions), np.array(numbers)) if count else None
+
+    fitted = _with_values(scenario, point)
+    campaign, columns = continuation.campaign(fitted, continuation.handover(point), handovers if options.draws else [])
+    known = [each.before(days_seen) for each in series]
+    scored = [forecast(each, days_seen, point, drawn[each.name], options.seed) for each in series if options.holdout]
+    return Estimate(
+        fitted.with_follow_up(0),
+        options,
+        optimum,
+        point,
+        series,
+        [Match(each, point.expected(each)) for each in known if np.nansum(each.values) > 0],
+        _described(objective, point, precision.on_bounds(), ends),
+        precision.unidentified(),
+        {name: np.array(values) for name, values in drawn.items() if values},
+        [each for each in scored if each],
+        campaign,
+        columns,
+        None if recipe.doses is None else recipe.real_doses(period, System(campaign.with_follow_up(0))),
+    )

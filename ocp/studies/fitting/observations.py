@@ -1,142 +1,205 @@
-"""Observed series, and how far a trajectory is from each."""
+"""Reads an entry of [fit.observed]: what it observes, how it is reported, and how it scatters."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ocp.errors import InputError, suggest
+from ocp.errors import InputError, suggest, warn
+from ocp.inputs import observed as observed_table
+from ocp.inputs.observed import Observed, read_observed
+from ocp.inputs.parameter import Parameter
 from ocp.inputs.population import is_file, is_number
-from ocp.inputs.series import days_per_row
-from ocp.inputs.strata import label_of
-from ocp.inputs.table import AGE, DATE, Table, check_options, fold, open_table, text_of
-from ocp.modeling.system import System, Trajectory
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.table import check_options, fold
+from ocp.modeling.system import System
+from ocp.studies.fitting.likelihood import Counts, Errors, Lognormal
+from ocp.studies.fitting.series import Kind, Series
+from ocp.studies.fitting.unknowns import Unknown, reporting_share
+
+_OPTIONS = ("outcome", "kind", "shares", "weight", "fit", "errors", "dispersion", "sd", "reporting", "delay_days")
+_LAWS = ("poisson", "negative-binomial", "lognormal")
+_LONGEST_DELAY = 180
+_KIND_HINTS: dict[Kind, str] = {
+    "level": "bed|occup|level|census|patient|current",
+    "total": "admi|new|inciden|intake|entr",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """A level, a daily total, or the shares by group of either. Days without a value are NaN."""
+def _kind(system: System, name: str, raw: Mapping[str, Any]) -> tuple[str, Kind | None]:
+    """The outcome, and whether it is a level or a total; None if it may be either."""
+    declared, outcome, kind = system.declaration, str(raw.get("outcome", name)), raw.get("kind")
+    if kind not in (None, "level", "total"):
+        raise InputError(f'kind = {kind!r} must be "level", for people present, or "total", for new events.')
+    if outcome not in (*declared.totals, *declared.levels) and outcome.removesuffix("_level") in declared.levels:
+        outcome, kind = outcome.removesuffix("_level"), kind or "level"
+    kinds: list[Kind] = []
+    if outcome in declared.totals:
+        kinds.append("total")
+    if outcome in declared.levels:
+        kinds.append("level")
+    if not kinds or (kind and kind not in kinds):
+        known = {"total": [*declared.totals], "level": [*declared.levels]}
+        choices = known.get(kind or "", [*declared.totals, *declared.levels])
+        raise InputError(f"the model has no {kind or 'total or level'} '{outcome}'. {suggest(outcome, choices)}")
+    return outcome, kind or (kinds[0] if len(kinds) == 1 else None)
 
-    name: str
-    outcome: str
-    kind: str
-    values: np.ndarray  # days, or days by groups
-    band: np.ndarray | None
-    weight: float
+
+def _settled_kind(system: System, name: str, outcome: str, raw: Mapping[str, Any]) -> Kind:
+    """For a name that is both. It goes by the titles; else it is the total, unless the numbers say otherwise."""
+    declared, scenario = system.declaration, system.scenario
+    table = read_observed(raw, (outcome, name, "value"), scenario, counts=False)
+    words = fold(" ".join([name, *table.titles]))
+    hinted = [kind for kind, hint in _KIND_HINTS.items() if re.search(hint, words)]
+    labels = {"total": declared.totals[outcome].label, "level": declared.levels[outcome].label}
+    choose = f'Set kind = "total" for "{labels["total"]}", or kind = "level" for "{labels["level"]}".'
+    if len(hinted) != 1 and not raw.get("shares") and "reporting" not in raw:
+        guess = system.run(np.zeros((scenario.counted_days, *system.dose_shape)))
+        step = np.diff(table.first_days).min(initial=7).clip(1, 7)
+        level, total = guess.levels[outcome].sum(axis=1).mean(), step * guess.totals[outcome].sum(axis=1).mean()
+        if 0 < 2 * total < level and np.nansum(table.values, axis=1).mean() > np.sqrt(level * total):
+            raise InputError(f"'{outcome}' is both a total and a level, and these numbers may be either. {choose}")
+    kind: Kind = hinted[0] if len(hinted) == 1 else "total"
+    warn(f"fit.observed.{name}: '{outcome}' is both a total and a level, and is read as the {kind}. {choose}")
+    return kind
+
+
+def _delays(raw: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Whole days from the model's event to the data's date, and the share of events with each."""
+    spread = isinstance(raw, Mapping) and set(raw) == {"mean", "sd"}
+    mean, sd = (raw["mean"], raw["sd"]) if spread else (raw, 0)
+    if not (is_number(mean) and is_number(sd) and 0 <= sd <= abs(mean) * 3 and abs(mean) <= _LONGEST_DELAY):
+        raise InputError(
+            f"delay_days = {raw!r} must be days, from -{_LONGEST_DELAY} to {_LONGEST_DELAY}, or a table such as "
+            "{mean = 5, sd = 3}, with sd from 0 to three times the mean."
+        )
+    if sd == 0:
+        days = np.unique([np.floor(mean), np.ceil(mean)]).astype(int)
+        return days, 1 - abs(days - mean)
+    shape, scale = (mean / sd) ** 2, sd**2 / abs(mean)
+    days = np.arange(int(scale * special.gammaincinv(shape, 0.99)) + 2)
+    shares = np.diff(special.gammainc(shape, (days + 0.5) / scale), prepend=0)
+    return int(np.sign(mean)) * days, shares / shares.sum()
+
+
+def _reporting(name: str, raw: Any, scenario: Scenario) -> tuple[np.ndarray, Unknown | None]:
+    """The share by stratum that is known, and any that is to be fitted."""
+    if isinstance(raw, Mapping) and set(raw) == {"low", "high"}:
+        low, high = raw["low"], raw["high"]
+        if not (is_number(low) and is_number(high) and 0 <= low < high < np.inf):
+            raise InputError("reporting needs finite bounds, with low from 0 and below high.")
+        return np.ones(scenario.strata.count), reporting_share(name, low, high)
+    try:
+        key = Parameter("reporting", by="stratum", high=1, positive=True)
+        return key.read(raw, scenario.strata, scenario.folder).ravel(), None
+    except InputError as error:
+        raise InputError(f"reporting: {error}") from None
+
+
+def _law(raw: Mapping[str, Any], kind: Kind, values: np.ndarray) -> Errors:
+    implied = "negative-binomial" if "dispersion" in raw else "lognormal" if "sd" in raw else None
+    usual = "lognormal" if kind == "level" and not raw.get("shares") else "negative-binomial"
+    name = raw.get("errors", implied or usual)
+    if name not in _LAWS:
+        raise InputError(f"errors = {name!r} is not known. {suggest(str(name), _LAWS)}")
+    for key, owner in (("dispersion", "negative-binomial"), ("sd", "lognormal")):
+        if key in raw and (name != owner or not is_number(raw[key]) or not 0 < raw[key] < np.inf):
+            raise InputError(f'{key} = {raw[key]!r} must be a number above 0, and needs errors = "{owner}".')
+    if name == "lognormal":
+        offset = min(1.0, 0.01 * float(np.median(values[values > 0]))) if np.nanmin(values) > 0 else 1.0
+        return Lognormal(raw.get("sd", Lognormal.sd), "sd" in raw, offset)
+    if name == "poisson":
+        return Counts(np.inf, fixed=True)
+    return Counts(raw.get("dispersion", Counts.dispersion), "dispersion" in raw)
+
+
+def _dated_rows(table: Observed, days: int, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the period's days each row has, and the share of the row that those are."""
+    offsets = np.arange(days) - table.first_days[:, None]
+    row_days = (offsets >= 0) & (offsets < table.span)
+    inside = row_days.sum(axis=1) / table.span
+    return row_days, np.where(inside == 1, 1.0, 0.0) if whole else inside
+
+
+def _by_week(series: Series) -> Series:
+    """Sums over seven observed days, which evens out the days of the week."""
+    days = np.flatnonzero(series.row_days.any(axis=0))
+    weeks = np.zeros((-(-len(days) // 7), series.row_days.shape[1]))
+    weeks[np.arange(len(days)) // 7, days] = 1
+    parts = weeks @ series.row_days.T / series.spans
+    values = np.where(parts @ ~series.seen > 0, np.nan, parts @ np.nan_to_num(series.values))
+    band = None if series.band is None else parts @ np.nan_to_num(series.band)
+    return replace(series, row_days=weeks > 0, window=weeks, values=values, band=band)
+
+
+def _delayed(series: Series, raw: Any) -> Series:
+    """Leaves out the rows that count days before the start."""
+    delays, shares = _delays(raw)
+    days, earliest = series.window.shape[1], max(delays.max(), 0)
+    window = np.zeros((len(series.window), earliest + days + max(-delays.min(), 0)))
+    for delay, share in zip(delays, shares):
+        window[:, earliest - delay : earliest - delay + days] += share * series.window
+    simulated = window[:, :earliest].sum(axis=1) <= 0.01 * window.sum(axis=1)
+    return replace(series, window=window[:, earliest:]).rows(simulated)
+
+
+class Entry:
+    """Its table is read first, since all entries together decide how each is fitted."""
+
+    def __init__(self, system: System, name: str, raw: Any) -> None:
+        if not isinstance(raw, Mapping) or not is_file(raw):
+            raise InputError('needs a file, as in {file = "cases.csv", column = "cases"}.')
+        check_options(raw, *_OPTIONS, *observed_table.OPTIONS)
+        if not is_number(raw.get("weight", 1)) or not np.isfinite(raw.get("weight", 1)):
+            raise InputError(f"weight = {raw['weight']!r} must be a number.")
+        if not isinstance(raw.get("fit", True), bool):
+            raise InputError(f"fit = {raw['fit']!r} must be true or false.")
+        self.name, self._raw, self._scenario = name, raw, system.scenario
+        self._outcome, kind = _kind(system, name, raw)
+        self._kind = kind or _settled_kind(system, name, self._outcome, raw)
+        self._shares = bool(raw.get("shares"))
+        self._weight = abs(raw.get("weight", 1)) if raw.get("fit", True) else 0
+        names = (self._outcome, name, *(("cases",) if self._shares else ()), "value")
+        self._table = read_observed(raw, names, self._scenario, counts=self._kind == "total" or self._shares)
 
     @property
-    def seen(self) -> np.ndarray:
-        return ~np.isnan(self.values.reshape(len(self.values), -1)).all(axis=1)
+    def needs_likelihood(self) -> bool:
+        by_group = len(self._table.cells) > 1 and not self._shares
+        return self._weight > 0 and (by_group or not {"errors", "dispersion", "sd"}.isdisjoint(self._raw))
 
-    def modelled(self, trajectory: Trajectory) -> np.ndarray:
-        levels, totals = trajectory.levels, trajectory.totals
-        series = (
-            levels[self.outcome][:-1] if self.kind == "level" or self.outcome not in totals else totals[self.outcome]
+    def series(self, likelihood: bool) -> Series:
+        raw, table, scenario = self._raw, self._table, self._scenario
+        if self._shares and len(table.cells) < 2:
+            raise InputError(f"{table.source}: shares need at least two bands or regions. Leave out shares = true.")
+        known, fitted_share = _reporting(self.name, raw.get("reporting", 1), scenario)
+        if fitted_share and (self._shares or not self._weight):
+            raise InputError("a reporting share cannot be fitted to shares, or with fit = false. Give it as a number.")
+        row_days, inside = _dated_rows(table, scenario.days, whole=likelihood)
+        series = Series(
+            self.name,
+            self._outcome,
+            self._kind,
+            table.cells,
+            table.coverage * known,
+            row_days,
+            row_days.astype(float),
+            table.values * inside[:, None],
+            None if table.band is None else table.band * inside[:, None],
+            self._shares,
+            self._weight,
+            reporting=fitted_share,
+            notes=tuple(table.notes),
         )
-        if self.kind == "shares":
-            return series.reshape(len(series), -1, self.values.shape[1]).sum(axis=1)
-        return series.sum(axis=1)
-
-    def weekly(self, daily: np.ndarray) -> np.ndarray:
-        """Sums over seven observed days, which evens out the days of the week."""
-        return np.add.reduceat(np.nan_to_num(daily[self.seen]), np.arange(0, self.seen.sum(), 7))
-
-    def shares(self, daily: np.ndarray) -> np.ndarray:
-        weekly = self.weekly(daily)
-        return weekly / np.maximum(weekly.sum(axis=1, keepdims=True), 1e-12)
-
-    def residuals(self, trajectory: Trajectory) -> np.ndarray:
-        """Their squares add up to about the squared relative error, times the squared weight."""
-        model = self.modelled(trajectory)
-        if self.kind == "level":
-            errors = np.log((model[self.seen] + 1) / (self.values[self.seen] + 1))
-            return self.weight * errors / np.sqrt(len(errors))
-        if self.kind == "shares":
-            errors = np.sqrt(self.shares(model) + 1e-9) - np.sqrt(self.shares(self.values) + 1e-9)
-            return self.weight * 2 * errors.ravel() / np.sqrt(len(errors))
-        fitted, observed = self.weekly(model) + 1e-9, self.weekly(self.values) + 1e-9
-        shape = 2 * (np.sqrt(fitted / fitted.sum()) - np.sqrt(observed / observed.sum()))
-        return self.weight * np.append(shape, np.log(fitted.sum() / observed.sum()))
-
-    def goodness(self, trajectory: Trajectory) -> dict[str, float]:
-        model = self.modelled(trajectory)
-        if self.kind == "shares":
-            gaps = np.abs(self.shares(model) - self.shares(self.values))
-            return {"mean_share_error": float(gaps.mean())}
-        fitted, observed = model[self.seen], self.values[self.seen]
-        if self.kind == "total":
-            return {
-                "observed": observed.sum(),
-                "fitted": fitted.sum(),
-                "total_error": fitted.sum() / observed.sum() - 1,
-            }
-        some = observed > 0
-        found = {"mean_error": float(np.abs(fitted[some] / observed[some] - 1).mean())}
-        if self.band is not None:
-            low, high = self.band[:, self.seen]
-            found["days_inside_band"] = float(((fitted >= low) & (fitted <= high)).mean())
-        return found
-
-
-def _counts_by_group(table: Table, system: System, when: int, raw: Mapping[str, Any]) -> np.ndarray:
-    """Rows by groups, from a column for each band or from a column of ages."""
-    strata, age = system.scenario.strata, table.find(AGE)
-
-    def home(cell: Any) -> np.ndarray:
-        try:
-            return (
-                np.zeros(len(strata.groups)) if fold(cell) in ("unknown", "total") else strata.home_of(label_of(cell))
-            )
-        except InputError as error:
-            raise table.error(str(error)) from None
-
-    if age is None:
-        table.reject_repeats(table.dates(when), "date")
-        columns = [column for column in range(table.width) if column != when]
-        return np.sum([np.outer(table.numbers(c, True), home(table.header[1][c])) for c in columns], axis=0)
-    table.reject_repeats(zip(table.dates(when), map(text_of, table.cells(age))), "date and group")
-    counts = table.numbers(table.value_columns(raw, ("cases", "value"), (when, age))[0], True)
-    return counts[:, None] * np.array([home(cell) for cell in table.cells(age)])
-
-
-def read_observation(system: System, name: str, raw: Any) -> Observation:
-    scenario, declared = system.scenario, system.declaration
-    if not isinstance(raw, Mapping) or not is_file(raw) or not is_number(raw.get("weight", 1)):
-        raise InputError('needs a file and a numeric weight, as in {file = "cases.csv", column = "cases"}.')
-    check_options(raw, "outcome", "column", "columns", "band", "shares", "weight", "per")
-    outcome = raw.get("outcome", name)
-    if outcome not in (known := [*declared.totals, *declared.levels]):
-        raise InputError(f"the model has no total or level '{outcome}'. {suggest(str(outcome), known)}")
-    kind = "shares" if raw.get("shares") else "total" if outcome in declared.totals else "level"
-    table = open_table(raw, scenario.folder)
-    when = table.column(*DATE)
-    table = table.without_totals(when)
-    span = 1 if kind == "level" else days_per_row(table, when, raw)
-    offsets = np.array([(day - scenario.start).days for day in table.dates(when)], dtype=int)
-
-    def daily(values: np.ndarray) -> np.ndarray:
-        sums = np.zeros((scenario.days, *values.shape[1:]))
-        covered = np.zeros(scenario.days, dtype=bool)
-        for shift in range(span):
-            inside = (offsets + shift >= 0) & (offsets + shift < scenario.days)
-            np.add.at(sums, offsets[inside] + shift, values[inside] / span)
-            covered[offsets[inside] + shift] = True
-        sums[~covered] = np.nan
-        return sums
-
-    band = None
-    if kind == "shares":
-        values = daily(_counts_by_group(table, system, when, raw))
-    else:
-        table.reject_repeats(offsets, "date", "Give one row for each date, or choose rows with where.")
-        if len(raw.get("band", "lh")) != 2:
-            raise InputError('band must name two columns, as in ["low", "high"].')
-        edges = [table.column(title) for title in raw.get("band", [])]
-        columns = table.value_columns(raw, (outcome, name, "value"), (when, *edges))
-        values = daily(np.sum([table.numbers(column, True, np.nan) for column in columns], axis=0))
-        band = np.array([daily(table.numbers(column, True, np.nan)) for column in edges]) if edges else None
-    if not np.nansum(values) > 0:
-        last = scenario.date_of(scenario.days - 1)
-        raise table.error(f"has no value above 0 from {scenario.start} to {last}. Check its dates.")
-    return Observation(name, outcome, kind, values, band, raw.get("weight", 1))
+        series = series.rows((inside > 0) & series.seen.any(axis=1))
+        if not likelihood and (self._kind == "total" or self._shares):
+            series = _by_week(series)
+        series = _delayed(series, raw.get("delay_days", 0))
+        series = series.rows((np.nansum(series.values, axis=1) if self._shares else series.seen.sum(axis=1)) > 0)
+        if not np.nansum(series.values) > 0:
+            span = f"{scenario.start} to {scenario.date_of(scenario.days - 1)}"
+            raise InputError(f"{table.source}: has no value above 0 from {span}. Check its dates and any delay.")
+        law = _law(raw, self._kind, series.values)
+        return replace(series, law=law) if likelihood else series

@@ -1,117 +1,155 @@
 """The parameters to fit, as one vector between bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.population import is_file, is_number
+from ocp.inputs.parameter import Parameter
+from ocp.inputs.population import is_number
 from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps, as_date, read_steps
+from ocp.inputs.series import Steps
+from ocp.inputs.strata import Strata, label_of
 
-_NEAR_BOUND = 1e-3
-
-
-def change_points(scenario: Scenario, raw: Any, min_change: float, min_days: int, max_days: int) -> list[date]:
-    """The first day of each piece: the listed dates, or the steps of a series such as stringency."""
-    last = scenario.date_of(scenario.days - 1)
-    if not is_file(raw):
-        if not isinstance(raw, list):
-            raise InputError("fit.change_points: must be a list of dates, or a file with a daily series.")
-        return sorted({scenario.start, *(day for day in map(as_date, raw) if scenario.start < day <= last)})
-    steps = read_steps(raw, "stringency", scenario.folder, counts=False)
-    assert isinstance(steps, Steps)  # a file always gives steps
-    points = [scenario.start]
-    for day, change in zip(steps.dates[1:], np.diff(steps.values)):
-        if abs(change) >= min_change and min((day - points[-1]).days, (last - day).days) >= min_days:
-            points.append(day)
-    # Behaviour drifts while the rules stand still, so a long piece is cut into equal ones.
-    lengths = [(end - first).days for first, end in zip(points, [*points[1:], last])]
-    counts = [max(-(-length // max_days), 1) for length in lengths]
-    return [
-        first + timedelta(length * part // count)
-        for first, length, count in zip(points, lengths, counts)
-        for part in range(int(count))
-    ]
+_OPTIONS = ("low", "high", "rising", "fix_last", "together")
+_SHAPES = ("number", "age", "region", "stratum", "time")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Unknown:
-    """A parameter's free values. A rising one is held as each group's ratio to the next older."""
+    """A parameter's numbers, one for each label, as functions of positions from 0 to 1.
+
+    The positions of a rising one are each number's ratio to the next, counted from `low`.
+    """
 
     name: str
     labels: list[str]
-    guess: np.ndarray
+    start: np.ndarray  # the numbers in the recipe
     low: float
     high: float
+    pattern: np.ndarray  # the parameter's own shape, by labels: its value where that label's number is 1
     dates: tuple[date, ...] = ()
     rising: bool = False
-    fixed_last: float | None = None
-    scalar: bool = False
+    fix_last: bool = False
+    of_model: bool = True  # else it is the reporting share of the series in `labels`
 
-    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        low, high = np.full(len(self.guess), float(self.low)), np.full(len(self.guess), float(self.high))
+    @property
+    def size(self) -> int:
+        return len(self.labels) - self.fix_last
+
+    @property
+    def titles(self) -> list[str]:
+        return [f"{self.name} {label}".strip() for label in self.labels]
+
+    def guess(self) -> np.ndarray:
+        above = self.start - self.low
+        positions = above / (self.high - self.low)
         if self.rising:
-            low[: len(self.labels) - 1], high[: len(self.labels) - 1] = 0, 1
-        return low, high
+            positions[:-1] = np.clip(above[:-1] / np.maximum(above[1:], 1e-12), 0.05, 0.95)
+        return positions[: self.size]
 
-    def numbers(self, free: np.ndarray) -> np.ndarray:
-        full = free if self.fixed_last is None else np.append(free, self.fixed_last)
-        if not self.rising:
-            return full
-        return self.low + np.append(full[:-1], full[-1] - self.low)[::-1].cumprod()[::-1]
+    def _with_last(self, positions: np.ndarray) -> np.ndarray:
+        return np.append(positions, (self.start[self.size :] - self.low) / (self.high - self.low))
 
-    def value(self, free: np.ndarray) -> Any:
-        numbers = self.numbers(free)
+    def numbers(self, positions: np.ndarray) -> np.ndarray:
+        shares = self._with_last(positions)
+        if self.rising:
+            shares = shares[::-1].cumprod()[::-1]
+        return self.low + (self.high - self.low) * shares
+
+    def slopes(self, positions: np.ndarray) -> np.ndarray:
+        """Numbers by positions. Each number is linear in each position, so a difference is exact."""
+        ends = [[np.where(chosen, end, positions) for end in (1, 0)] for chosen in np.eye(self.size, dtype=bool)]
+        return np.reshape([self.numbers(high) - self.numbers(low) for high, low in ends], (-1, len(self.labels))).T
+
+    def value(self, numbers: np.ndarray) -> Any:
+        value = self.pattern @ numbers
         if self.dates:
-            return Steps(self.dates, tuple(map(float, numbers)))
-        return float(numbers[0]) if self.scalar else numbers
+            return Steps(self.dates, tuple(map(float, value)))
+        return value if value.ndim else float(value)
 
-    def on_bounds(self, free: np.ndarray) -> list[str]:
+    def on_bounds(self, positions: np.ndarray, near: np.ndarray) -> list[str]:
         notes = [""] * len(self.labels)
-        for index, (value, low, high) in enumerate(zip(free, *self.bounds())):
+        for index, (position, margin) in enumerate(zip(positions, near)):
             ratio = self.rising and index < len(self.labels) - 1
-            if value < low + _NEAR_BOUND * (high - low):
+            if position < margin:
                 notes[index] = "its lower bound"
-            elif value > high - _NEAR_BOUND * (high - low):
+            elif position > 1 - margin:
                 notes[index] = "the next group's value, which bounds it" if ratio else "its upper bound"
         return notes
 
 
-def read_unknown(scenario: Scenario, name: str, raw: Any, dates: list[date]) -> Unknown:
-    specs = {p.name: p for p in scenario.model.parameters if p.shape in ("number", "age", "region", "time")}
-    where = f"fit.parameters.{name}"
+def reporting_share(series: str, low: float, high: float) -> Unknown:
+    return Unknown("reporting", [series], np.array([(low + high) / 2]), low, high, np.ones(1), of_model=False)
+
+
+def _tied_groups(together: Any, strata: Strata) -> dict[str, np.ndarray]:
+    """Each label, and which groups it stands for."""
+    if not isinstance(together, list) or not all(isinstance(band, str) for band in together):
+        raise InputError(f'together = {together!r} must be true, or a list of bands, as in ["0-49"].')
+    names = list(strata.groups)
+    for band in together:
+        shares = strata.mixture([label_of(band)])[:, 0]
+        if not shares.any() or not np.allclose(shares, shares.round()):
+            raise InputError(f"together: '{band}' must be made of whole groups, which are {', '.join(strata.groups)}.")
+        for group in np.flatnonzero(shares.round()):
+            if names[group] != strata.groups[group]:
+                raise InputError(f"together: '{band}' and '{names[group]}' overlap. Keep one of them.")
+            names[group] = band
+    return {name: np.array(names) == name for name in names}
+
+
+def _members(spec: Parameter, together: Any, strata: Strata, dates: Sequence[date]) -> dict[str, np.ndarray]:
+    """Each label, and which of the parameter's values it stands for."""
+    if spec.shape in ("age", "stratum"):
+        members = _tied_groups([] if isinstance(together, bool) else together, strata)
+        if spec.shape == "stratum":
+            members = {
+                f"{group} in {region}" if strata.has_regions else group: np.outer(here, groups)
+                for region, here in zip(strata.regions, np.eye(len(strata.regions), dtype=bool))
+                for group, groups in members.items()
+            }
+    elif not isinstance(together, bool):
+        raise InputError("has no age groups to tie by bands. Use together = true, or leave it out.")
+    elif spec.shape == "number":
+        members = {"": np.array(True)}
+    else:
+        labels = strata.regions if spec.shape == "region" else [f"from {day}" for day in dates]
+        members = dict(zip(labels, np.eye(len(labels), dtype=bool)))
+    return {"": np.any(list(members.values()), axis=0)} if together is True else members
+
+
+def read_unknown(scenario: Scenario, name: str, raw: Any, dates: Sequence[date]) -> Unknown:
+    specs = {p.name: p for p in scenario.model.parameters if p.shape in _SHAPES}
     if name not in specs or scenario[f"parameters.{name}"] is None:
-        raise InputError(f"{where}: is not a parameter with a value that can be fitted. {suggest(name, specs)}")
+        raise InputError(f"is not a parameter with a value that can be fitted. {suggest(name, specs)}")
     spec, value = specs[name], scenario[f"parameters.{name}"]
-    if not isinstance(raw, Mapping) or set(raw) - {"low", "high", "rising", "fix_last"}:
-        raise InputError(f"{where}: takes low, high, rising and fix_last, as in {{low = 0.15, high = 0.4}}.")
+    if not isinstance(raw, Mapping) or set(raw) - set(_OPTIONS):
+        raise InputError(f"takes {', '.join(_OPTIONS)}, as in {{low = 0.15, high = 0.4}}.")
     low, high = raw.get("low", spec.low), raw.get("high", spec.high)
     if not (is_number(low) and is_number(high) and spec.low <= low < high <= spec.high and np.isfinite(high)):
-        raise InputError(f"{where}: needs finite bounds with low below high, both {spec.allowed}.")
+        raise InputError(f"needs finite bounds with low below high, both {spec.allowed}.")
+    if spec.positive and low == 0:
+        low = 1e-6 * high
+    if raw.get("rising") and (raw.get("together") or (spec.shape == "stratum" and scenario.strata.has_regions)):
+        raise InputError("rising needs one value for each group. Leave it out, or leave out together.")
     if spec.shape == "time":
         value = scenario.daily(f"parameters.{name}")[[(day - scenario.start).days for day in dates]]
-    labels = {
-        "number": [""],
-        "age": list(scenario.strata.groups),
-        "region": list(scenario.strata.regions),
-        "time": [f"from {day}" for day in dates],
-    }[spec.shape]
-    guess = np.clip(np.atleast_1d(value).astype(float), low, high)
-    fixed_last = float(guess[-1]) if raw.get("fix_last") else None
-    if raw.get("rising"):
-        guess[:-1] = np.clip((guess[:-1] - low) / np.maximum(guess[1:] - low, 1e-12), 0.05, 0.95)
+    members = _members(spec, raw.get("together", False), scenario.strata, dates)
+    # Values that are tied keep their ratios, and the largest of them is the one that is fitted.
+    largest = np.array([np.max(np.asarray(value)[member]) for member in members.values()], dtype=float)
+    pattern = [member * (value / most if most else 1.0) for member, most in zip(members.values(), largest)]
     return Unknown(
         name,
-        labels,
-        guess if fixed_last is None else guess[:-1],
+        list(members),
+        largest.clip(low, high),
         low,
         high,
+        np.stack(pattern, axis=-1),
         tuple(dates) if spec.shape == "time" else (),
         bool(raw.get("rising")),
-        fixed_last,
-        spec.shape == "number",
+        bool(raw.get("fix_last")),
     )

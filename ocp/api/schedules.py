@@ -1,89 +1,65 @@
-"""The public functions. Each command is a short call to one of them."""
+"""The public functions that find, score and export schedules."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from ocp.errors import InputError, recorded_warnings, warn
-from ocp.inputs.catalog import DEFAULT_SCENARIO, find_scenario
+from ocp.api.common import Progress, ScenarioLike, with_warnings
+from ocp.api.scenarios import load
+from ocp.errors import InputError
+from ocp.inputs.catalog import DEFAULT_SCENARIO
 from ocp.inputs.dose_table import DoseRecords
-from ocp.inputs.loading import changed, load_scenario
-from ocp.inputs.scenario import Scenario
 from ocp.inputs.series import as_date
 from ocp.inputs.toml_text import read_toml
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
 from ocp.optimize.watch import Watch
 from ocp.output import folders
-from ocp.output.output import Output
 from ocp.output.result import Result
 from ocp.output.spreadsheets import export_schedule
 from ocp.output.tables import stored_schedule
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.studies import uncertainty
+from ocp.studies.possibilities import require_distributions, to_score_on
 from ocp.studies.run import Run, default_goal
 from ocp.studies.schedules import Schedule, as_solved, given_doses, read_schedule, schedule_name, score_schedule
 
 if TYPE_CHECKING:
-    from ocp.output.checkup import Checkup
     from ocp.output.comparison import Comparison
-    from ocp.output.fit import Fit
     from ocp.output.front import Front
     from ocp.output.sweep import Sweep
-
-ScenarioLike = Scenario | str | Path
-Progress = Callable[[str], None] | None
-Arguments = ParamSpec("Arguments")
-Made = TypeVar("Made", bound=Output)
-
-
-def _with_warnings(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
-    """The result keeps every warning of the call, for its summary and its report."""
-
-    @wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
-        with recorded_warnings() as given:
-            result = function(*arguments, **keywords)
-        result._keep_warnings(given)
-        return result
-
-    return call
-
-
-def load(
-    scenario: ScenarioLike = DEFAULT_SCENARIO, set: Mapping[str, Any] | None = None, *, model: str | Path | None = None
-) -> Scenario:
-    """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed."""
-    if not isinstance(scenario, Scenario):
-        return load_scenario(scenario, set, model)
-    if model is not None:
-        raise InputError("model= needs a scenario's name or path, not one that is loaded already.")
-    return changed(scenario, set or {})
 
 
 def _campaign(scenario: ScenarioLike, samples: int | None = None) -> Campaign:
     loaded = load(scenario)
     if samples is not None:
-        uncertainty.require_distributions(loaded, samples, "--samples")
+        require_distributions(loaded, samples, "--samples")
     return Campaign(loaded)
 
 
-def _sampled(run: Run, rollouts: Sequence[Rollout], samples: int | None, scheduler: str | None, watch: Watch) -> Run:
+def _sampled(
+    run: Run,
+    rollouts: Sequence[Rollout],
+    samples: int | None,
+    scheduler: str | None,
+    watch: Watch,
+    optimised_over: int = 0,
+) -> Run:
     if samples is None and scheduler is not None:
         raise InputError("--scheduler runs samples and sweeps. Add --samples, or leave it out.")
     if samples is None or watch.interrupted:
         return run
-    watch.say(f"Scoring {samples:,} draws")
-    return replace(run, spread=uncertainty.sample(run.campaign, rollouts, run.outcome, samples, run.seed, scheduler))
+    possibilities = to_score_on(run.campaign.scenario, samples, run.seed, optimised_over)
+    watch.say(f"Scoring {len(possibilities):,} draws")
+    return replace(run, spread=uncertainty.sample(possibilities, rollouts, run.goal, scheduler))
 
 
 def _listed(items: Any) -> list[Any]:
     return list(items) if isinstance(items, list | tuple) else [items]
 
 
-@_with_warnings
+@with_warnings
 def simulate(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     strategy: str | None = None,
@@ -109,7 +85,7 @@ def simulate(
     return Result(_sampled(run, run.beside_baselines, samples, scheduler, Watch(progress=progress)))
 
 
-@_with_warnings
+@with_warnings
 def solve(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objective: Amounts | None = None,
@@ -141,7 +117,7 @@ def solve(
     past = {"past.given": None if given is None else given_doses(given), "past.plan_from": from_date}
     scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
     if robust is not None:
-        uncertainty.require_distributions(scenario, draws, "--robust")
+        require_distributions(scenario, draws, "--robust")
         samples = samples or FRESH_DRAWS
     with watch.catching_interrupts():
         campaign = _campaign(scenario, samples)
@@ -155,13 +131,14 @@ def solve(
         (run,) = as_runs(solved, set_aside)
         run = explained(solved.optimizer, run) if explain else run
     rollouts = [run.rollout, *solved.others, *run.campaign.baselines.values()]
-    run = _sampled(replace(run, interrupted=watch.interrupted), rollouts, samples, scheduler, watch)
+    used = len(solved.optimizer.draws.settings) if solved.optimizer.draws else 0
+    run = _sampled(replace(run, interrupted=watch.interrupted), rollouts, samples, scheduler, watch, used)
     if robust and run.spread:
-        run = replace(run, insurance=insurance(run.goal, run.spread, rollouts, draws))
+        run = replace(run, insurance=insurance(run.goal, run.spread, rollouts, used))
     return Result(run)
 
 
-@_with_warnings
+@with_warnings
 def compare(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objectives: Sequence[Amounts] | None = None,
@@ -199,7 +176,7 @@ def compare(
     return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread)
 
 
-@_with_warnings
+@with_warnings
 def pareto(
     scenario: ScenarioLike = DEFAULT_SCENARIO,
     objectives: Sequence[str] | None = None,
@@ -241,7 +218,7 @@ def pareto(
         return Front(found, seed, set_aside)
 
 
-@_with_warnings
+@with_warnings
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Sequence[Any]],
@@ -284,7 +261,7 @@ def sweep(
     return result
 
 
-@_with_warnings
+@with_warnings
 def simplify(
     run: Result | str | Path, phases: int = 4, *, model: str | Path | None = None, progress: Progress = None
 ) -> Result:
@@ -308,36 +285,6 @@ def simplify(
     return Result(Run(campaign, rollout, goal, policy=announcement, outlook=outlook(campaign, goal, rollout)))
 
 
-@_with_warnings
-def fit(
-    recipe: str | Path = DEFAULT_SCENARIO,
-    data: str | Path | None = None,
-    *,
-    set: Mapping[str, Any] | None = None,
-    model: str | Path | None = None,
-) -> "Fit":
-    """Fits a scenario with a [fit] section. Its files are looked for in `data`, or else beside it."""
-    from ocp.output.fit import Fit
-    from ocp.studies.fitting.estimate import estimate
-
-    path = find_scenario(recipe, "fit.toml")
-    if (data is None and not Path(recipe).exists()) or (data is not None and not Path(data).is_dir()):
-        raise InputError(f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists.")
-    return Fit(estimate(load_scenario(path, set, model, None if data is None else Path(data))))
-
-
-def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":
-    """What was read, with a warning for whatever looks like a mistake."""
-    from ocp.optimize.optimizer import Optimizer
-    from ocp.optimize.options import Options
-    from ocp.output.checkup import Checkup
-
-    checkup = Checkup(Optimizer(_campaign(scenario), Options(), Watch()))
-    for message in checkup.warnings:
-        warn(message)
-    return checkup
-
-
 def export(
     run: Result | str | Path, to: str | Path, *, weekly: bool = False, wide: bool = False, force: bool = False
 ) -> None:
@@ -348,19 +295,3 @@ def export(
         folders.read_summary(Path(run))
         schedule, start = (stored_schedule(Path(run)), as_date(read_toml(Path(run) / "scenario.toml").get("start")))
     export_schedule(schedule, Path(to), start, weekly, wide, force)
-
-
-def new(folder: str | Path, *, country: str | None = None, source: str | None = None) -> Path:
-    """Creates a scenario folder for a country, or as a copy of a built-in, and returns its scenario.toml."""
-    from ocp.output import starters
-
-    if (country is None) == (source is None):
-        raise InputError("Give either --country, such as KEN, or --from, such as finland.")
-    if Path(folder).exists() and (not Path(folder).is_dir() or any(Path(folder).iterdir())):
-        raise InputError(f"{folder}: exists already. Choose a new or empty folder.")
-    with folders.new_folder(Path(folder), force=False) as draft:
-        if country is not None:
-            starters.write_country(country, draft)
-        else:
-            starters.copy_built_in(str(source), draft)
-    return Path(folder) / "scenario.toml"

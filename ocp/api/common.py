@@ -1,0 +1,28 @@
+"""What the public functions share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+from ocp.errors import recorded_warnings
+from ocp.inputs.scenario import Scenario
+from ocp.output.output import Output
+
+ScenarioLike = Scenario | str | Path
+Progress = Callable[[str], None] | None
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made", bound=Output)
+
+
+def with_warnings(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """The result keeps every warning of the call, for its summary and its report."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Made:
+        with recorded_warnings() as given:
+            result = function(*arguments, **keywords)
+        result._keep_warnings(given)
+        return result
+
+    return call

@@ -1,0 +1,81 @@
+"""The public functions that make, load, fit and check a scenario."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.api.common import Progress, ScenarioLike, with_warnings
+from ocp.errors import InputError, warn
+from ocp.inputs.catalog import DEFAULT_SCENARIO, find_scenario
+from ocp.inputs.loading import changed, load_scenario
+from ocp.inputs.scenario import Scenario
+from ocp.optimize.watch import Watch
+from ocp.output import folders
+from ocp.rollout.campaign import Campaign
+
+if TYPE_CHECKING:
+    from ocp.output.checkup import Checkup
+    from ocp.output.fit import Fit
+
+
+def load(
+    scenario: ScenarioLike = DEFAULT_SCENARIO, set: Mapping[str, Any] | None = None, *, model: str | Path | None = None
+) -> Scenario:
+    """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed."""
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario, set, model)
+    if model is not None:
+        raise InputError("model= needs a scenario's name or path, not one that is loaded already.")
+    return changed(scenario, set or {})
+
+
+def new(folder: str | Path, *, country: str | None = None, source: str | None = None) -> Path:
+    """Creates a scenario folder for a country, or as a copy of a built-in, and returns its scenario.toml."""
+    from ocp.output import starters
+
+    if (country is None) == (source is None):
+        raise InputError("Give either --country, such as KEN, or --from, such as finland.")
+    if Path(folder).exists() and (not Path(folder).is_dir() or any(Path(folder).iterdir())):
+        raise InputError(f"{folder}: exists already. Choose a new or empty folder.")
+    with folders.new_folder(Path(folder), force=False) as draft:
+        if country is not None:
+            starters.write_country(country, draft)
+        else:
+            starters.copy_built_in(str(source), draft)
+    return Path(folder) / "scenario.toml"
+
+
+@with_warnings
+def fit(
+    recipe: str | Path = DEFAULT_SCENARIO,
+    data: str | Path | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    model: str | Path | None = None,
+    starts: int = 4,
+    seed: int = 0,
+    draws: int | None = None,
+    holdout: int | None = None,
+    progress: Progress = None,
+) -> "Fit":
+    """Fits a scenario with a [fit] section. Its files are looked for in `data`, or else beside it."""
+    from ocp.output.fit import Fit
+    from ocp.studies.fitting.estimate import FitOptions, estimate
+
+    path = find_scenario(recipe, "fit.toml")
+    if (data is None and not Path(recipe).exists()) or (data is not None and not Path(data).is_dir()):
+        raise InputError(f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists.")
+    scenario = load_scenario(path, set, model, None if data is None else Path(data))
+    return Fit(estimate(scenario, FitOptions(starts, seed, draws, holdout), Watch(progress=progress).say))
+
+
+def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":
+    """What was read, with a warning for whatever looks like a mistake."""
+    from ocp.optimize.optimizer import Optimizer
+    from ocp.optimize.options import Options
+    from ocp.output.checkup import Checkup
+
+    checkup = Checkup(Optimizer(Campaign(load(scenario)), Options(), Watch()))
+    for message in checkup.warnings:
+        warn(message)
+    return checkup

@@ -1,0 +1,109 @@
+"""Joint draws of the fitted parameters, by a parametric bootstrap.
+
+Each draw is the fit to made-up data: the fitted epidemic plus noise like that of the real data. It is
+found within the bounds, so the other parameters make up for one that a bound stops. A weak pull towards a
+random point spreads whatever the data leave open over its range (randomised maximum likelihood).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from ocp.errors import warn
+from ocp.studies.fitting.objective import Point
+from ocp.studies.fitting.precision import Precision
+from ocp.studies.fitting.search import Optimum, point_if_stable
+from ocp.threads import in_parallel
+
+_PULL_SPREAD = 0.5  # of a parameter's range
+_SETTLED = 0.1  # what a step may still gain, in squared units of noise
+_MOST_STEPS = 60
+
+
+class _Line:
+    """The residuals as a straight line, whose slopes serve for as many steps as they are good for."""
+
+    def __init__(self, jacobian: np.ndarray, pull: float) -> None:
+        self._basis, self._triangle = np.linalg.qr(np.vstack([jacobian, pull * np.eye(jacobian.shape[1])]))
+        self._lengths = np.linalg.norm(self._triangle, axis=0)
+
+    def best(self, positions: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, float]:
+        """The positions with the least squares on the line, and by how much those would fall."""
+        reduced, lengths = self._basis.T @ residuals, self._lengths
+        bounds = (-positions * lengths, (1 - positions) * lengths)
+        step = lsq_linear(self._triangle / lengths, -reduced, bounds, method="bvls")
+        return (positions + step.x / lengths).clip(0, 1), float(reduced @ reduced - 2 * step.cost)
+
+
+class _Bootstrap:
+    def __init__(self, optimum: Optimum, point: Point, precision: Precision, seed: int) -> None:
+        self._objective = optimum.objective.as_if_observed(point)
+        self._positions, self._precision, self._seed = optimum.positions, precision, abs(seed)
+        self._pull = precision.noise_size / _PULL_SPREAD
+        self._line = _Line(self._objective.jacobian(optimum.positions, point), self._pull)
+
+    def draw(self, number: int) -> tuple[np.ndarray, bool]:
+        """Gauss-Newton steps, each with a second one that corrects for curvature. Also whether they settled."""
+        objective, random = self._objective, np.random.default_rng([self._seed, number])
+        noise, anchor = self._precision.noise(random), random.random(len(self._positions))
+
+        def residuals_at(positions: np.ndarray) -> np.ndarray:
+            point = point_if_stable(objective, positions)
+            of_data = np.full(len(noise), np.inf) if point is None else objective.residuals(point) - noise
+            return np.append(of_data, self._pull * (positions - anchor))
+
+        positions, residuals = self._positions, residuals_at(self._positions)
+        line, exact, reach = self._line, True, 1.0
+        for step in range(_MOST_STEPS):
+            target, gain = line.best(positions, residuals)
+            if step and gain < _SETTLED * self._precision.noise_size**2:
+                return positions, True
+            trial = positions + reach * (target - positions)
+            tried = residuals_at(trial)
+            if np.isfinite(tried).all() and tried @ tried >= residuals @ residuals:
+                trial = line.best(trial, tried - (1 - reach) * residuals)[0]
+                tried = residuals_at(trial)
+            fall = residuals @ residuals - tried @ tried
+            if fall > 0:
+                positions, residuals, exact = trial, tried, False
+            if fall > 0.25 * reach * gain:
+                reach = min(2 * reach, 1)
+            elif exact:
+                reach /= 3
+            else:
+                line, exact = _Line(objective.jacobian(positions, objective.at(positions)), self._pull), True
+        return positions, gain < self._precision.noise_size**2
+
+
+def bootstrap(
+    optimum: Optimum, point: Point, precision: Precision, count: int, seed: int, say: Callable[[str], None]
+) -> list[np.ndarray]:
+    """The positions of each draw. A draw depends on the seed and its number alone."""
+    sampler = _Bootstrap(optimum, point, precision, seed)
+
+    def draw(number: int) -> tuple[np.ndarray, bool]:
+        say(f"Making draw {number + 1:,} of {count:,}")
+        return sampler.draw(number)
+
+    drawn = in_parallel(draw, range(count))
+    if (unsettled := sum(not settled for _, settled in drawn)) > 0.05 * count:
+        warn(
+            f"{unsettled} of the {count} draws did not converge, so the intervals may be too narrow. "
+            "Fit fewer values, or narrow their bounds."
+        )
+    return [positions for positions, _ in drawn]
+
+
+def intervals(positions: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The two ends of each number's 90% interval. Both arguments have a row for each draw.
+
+    Where the truth is on a bound, the draws off it carry the other parameters to one side, and plain
+    percentiles hold their truth only 8 times in 10. So for each bound that the data allow, an interval also
+    covers the percentiles of the draws that lie on it.
+    """
+    ends = [np.percentile(numbers, [5, 95], axis=0, method="weibull")]
+    for on_bound in np.hstack([positions < 1e-9, positions > 1 - 1e-9]).T:
+        if on_bound.mean() >= 0.05:
+            ends.append(np.percentile(numbers[on_bound], [5, 95], axis=0))
+    return np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))])

@@ -1,0 +1,74 @@
+"""A scenario's [fit] section."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError, suggest
+from ocp.inputs.dose_table import read_doses
+from ocp.inputs.population import is_file, is_number
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.series import Steps, as_date, read_steps
+from ocp.modeling.system import System
+from ocp.rollout.schedule import placed, whole_doses
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    parameters: Mapping[str, Any]
+    observed: Mapping[str, Any]
+    doses: Any = None
+    change_points: Any = field(default_factory=list)
+    min_change: float = 2.5
+    min_piece_days: float = 7
+    max_piece_days: float = np.inf
+    campaign: Mapping[str, Any] = field(default_factory=dict)
+    repeat: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Recipe":
+        raw, path, keys = scenario.written.get("fit"), scenario.path, [key.name for key in fields(cls)]
+        tables = isinstance(raw, Mapping) and all(
+            isinstance(raw.get(key, {}), Mapping) for key in ("parameters", "observed", "campaign", "repeat")
+        )
+        if not isinstance(raw, Mapping) or not tables or not raw.get("parameters") or not raw.get("observed"):
+            raise InputError(f"{path}: needs the tables [fit.parameters] and [fit.observed]. See docs/fitting.md.")
+        for key, value in raw.items():
+            if key not in keys:
+                raise InputError(f"{path}: fit.{key} is not a key. {suggest(key, keys)}")
+            if key.startswith(("min_", "max_")) and not (is_number(value) and value > 0):
+                raise InputError(f"{path}: fit.{key} = {value!r} must be a number above 0.")
+        return cls(**raw)
+
+    def real_doses(self, period: Scenario, system: System) -> np.ndarray:
+        """On the days of `system`. The record may well run past them."""
+        if self.doses is None:
+            return np.zeros((system.scenario.counted_days, *system.dose_shape))
+        return whole_doses(placed(read_doses(self.doses, period.dose_groups, period.folder), system))
+
+    def pieces(self, period: Scenario, days: int) -> list[date]:
+        """The first day of each piece within `days`: the listed dates, or the steps of a series."""
+        last, raw = period.date_of(days - 1), self.change_points
+        if not is_file(raw):
+            if not isinstance(raw, list):
+                raise InputError("fit.change_points: must be a list of dates, or a file with a daily series.")
+            return sorted({period.start, *(day for day in map(as_date, raw) if period.start < day <= last)})
+        steps = read_steps(raw, "stringency", period.folder, counts=False)
+        assert isinstance(steps, Steps)  # a file always gives steps
+        points = [period.start]
+        for day, change in zip(steps.dates[1:], np.diff(steps.values)):
+            if (
+                abs(change) >= self.min_change
+                and min((day - points[-1]).days, (last - day).days) >= self.min_piece_days
+            ):
+                points.append(day)
+        # Behaviour drifts while the rules stand still, so a long piece is cut into equal ones.
+        firsts = []
+        for first, end in zip(points, [*points[1:], last]):
+            length = (end - first).days
+            count = max(int(np.ceil(length / max(self.max_piece_days, 1))), 1)
+            firsts += [first + timedelta(length * part // count) for part in range(count)]
+        return firsts

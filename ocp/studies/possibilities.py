@@ -1,0 +1,136 @@
+"""Possible epidemics: rows of a scenario's joint draws, and seeded quasi-random draws from its distributions."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError, warn
+from ocp.inputs import sizes
+from ocp.inputs.joint_draws import title_of
+from ocp.inputs.scenario import Scenario
+from ocp.inputs.series import Steps
+from ocp.modeling.system import Setting, System
+
+
+def require_distributions(scenario: Scenario, count: int, flag: str) -> None:
+    if not scenario.uncertainty and not scenario.draws:
+        raise InputError(
+            f"{flag} needs distributions, and {scenario.path} has none. Add a table such as "
+            '[uncertainty] with r0 = {uniform = [2, 3]}, or with draws = "draws.csv".'
+        )
+    if count < 2:
+        raise InputError(f"{flag}: needs at least 2 draws, not {count}.")
+    sizes.require_at_most(count, sizes.MAX_SAMPLES, flag, "Use fewer draws.")
+
+
+def draw(scenario: Scenario, count: int, seed: int, stream: int = 0) -> dict[str, np.ndarray]:
+    """A scrambled Sobol sequence. Streams are independent, so one can judge what another chose."""
+    from scipy.stats import qmc
+
+    names = sorted(scenario.uncertainty)
+    if not names:
+        return {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it prefers powers of two
+        levels = (
+            qmc.Sobol(len(names), rng=np.random.default_rng([abs(seed), stream])).random(count).clip(1e-9, 1 - 1e-9)
+        )
+    specs, draws = {spec.name: spec for spec in scenario.model.parameters}, {}
+    for name, column in zip(names, levels.T):
+        law = scenario.uncertainty[name]
+        try:
+            draws[name] = law.quantiles(column, *((0, np.inf) if law.relative else (specs[name].low, specs[name].high)))
+        except InputError as error:
+            raise InputError(f"{scenario.path}: uncertainty.{name}: {error}") from None
+    return draws
+
+
+@dataclass(frozen=True, eq=False)
+class Possibilities:
+    scenario: Scenario
+    rows: np.ndarray  # of the joint draws, if there are any
+    drawn: dict[str, np.ndarray]  # from the distributions
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, part: slice) -> "Possibilities":
+        return replace(self, rows=self.rows[part], drawn={name: values[part] for name, values in self.drawn.items()})
+
+    def by_parameter(self) -> dict[str, dict[str, np.ndarray]]:
+        """Each uncertain parameter's columns, by title. The first day's state is left out."""
+        found = {}
+        for part in self.scenario.draws.parts if self.scenario.draws else []:
+            if not part.is_state:
+                found[part.name] = dict(zip((title_of(part.name, x) for x in part.labels), part.values[self.rows].T))
+        for name, values in self.drawn.items():
+            found[name] = found[name] | {f"{name} factor": values} if name in found else {name: values}
+        return found
+
+    def system(self) -> System:
+        return System(self.scenario, list(self.by_parameter()))
+
+    def values(self, index: int) -> dict[str, Any]:
+        """A relative distribution multiplies the row's value, or else the scenario's."""
+        scenario, specs = self.scenario, {spec.name: spec for spec in self.scenario.model.parameters}
+        found = {part.name: part.value(self.rows[index]) for part in (scenario.draws.parts if scenario.draws else [])}
+        for name, column in self.drawn.items():
+            base = found.get(name, scenario[f"parameters.{name}"])
+            numbers = np.array(base.values if isinstance(base, Steps) else base, dtype=float)
+            numbers = numbers * column[index] if scenario.uncertainty[name].relative else 0 * numbers + column[index]
+            numbers = np.clip(numbers, specs[name].low, specs[name].high)
+            found[name] = Steps(base.dates, tuple(numbers)) if isinstance(base, Steps) else numbers
+        return found
+
+    def settings(self, system: System) -> list[Setting]:
+        return [system.setting(self.values(index)) for index in range(len(self))]
+
+
+def _warn_of_mismatch(scenario: Scenario) -> None:
+    assert scenario.draws is not None
+    table = scenario.draws
+    if table.held and any(not part.is_state for part in table.parts):
+        warn(
+            f"Every draw takes {', '.join(table.held)} from your own setting, not from uncertainty.draws. The other "
+            "values were drawn together with those that it replaces, so the draws may no longer match the data."
+        )
+    apart = []
+    for part in table.parts:
+        low, high, own = part.values.min(axis=0), part.values.max(axis=0), part.nominal_numbers()
+        margin = (high - low) * max(0.5, 20 / table.count) + 1e-4 * abs(own)
+        if ((own < low - margin) | (own > high + margin)).any():
+            apart.append(part.name)
+    if apart:
+        warn(
+            f"The scenario's own {', '.join(apart[:6])} lies outside all of uncertainty.draws, so the headline and the "
+            'bands describe different epidemics. Make them agree, or set uncertainty.draws = "off".'
+        )
+
+
+def _rows(scenario: Scenario, seed: int) -> np.ndarray:
+    assert scenario.draws is not None
+    return np.random.default_rng(abs(seed)).permutation(scenario.draws.count)
+
+
+def to_optimise_over(scenario: Scenario, count: int, seed: int) -> Possibilities:
+    """At most half the rows of a table, so that others are left to judge by."""
+    rows = np.arange(count)
+    if scenario.draws:
+        rows = _rows(scenario, seed)[: min(count, scenario.draws.count // 2)]
+        rows = np.resize(rows, count) if scenario.uncertainty else rows
+    return Possibilities(scenario, rows, draw(scenario, len(rows), seed, stream=1))
+
+
+def to_score_on(scenario: Scenario, count: int, seed: int, optimised_over: int = 0) -> Possibilities:
+    """Rows come again only where distributions make each use of them another epidemic."""
+    rows = np.arange(count)
+    if scenario.draws:
+        _warn_of_mismatch(scenario)
+        rows = np.sort(_rows(scenario, seed)[min(optimised_over, scenario.draws.count // 2) :][:count])
+        if scenario.uncertainty:
+            rows = np.resize(rows, count)
+        elif len(rows) < count and not optimised_over:
+            warn(f"uncertainty.draws has {len(rows):,} rows, so the schedules are scored on those, not on {count:,}.")
+    return Possibilities(scenario, rows, draw(scenario, len(rows), seed))
