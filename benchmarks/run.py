@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -196,8 +197,29 @@ def spea2(_: Path) -> None:
     fill(PAGE, "spea2", hypervolume.table())
 
 
+def intervals(_: Path) -> None:
+    from benchmarks import intervals
+
+    fill(PAGE, "intervals", intervals.table())
+
+
+def fitting(_: Path) -> None:
+    data = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data")).absolute() / "netherlands"
+    if not data.is_dir():
+        raise SystemExit(f"{data} lacks the third-party data. docs/development.md says what it holds.")
+    solve, rows = command("solve", repeats=3), []
+    for flags, target in (("", ""), (" --draws 200", 180)):
+        run = command("fit", "--data", data, *flags.split())
+        ratio = run.seconds / solve.seconds
+        rows.append([f"`ocp fit{flags}`", f"{run.seconds:.0f}", target, f"{ratio:.1f}", f"{run.gigabytes:.2f}"])
+    table = pd.DataFrame(rows, columns=["Command", "Seconds", "Target", "× `ocp solve`", "GB"])
+    fill(PAGE, "fitting", table, f"Measured on {machine()}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (commands, scale, countries, ordinary, spea2, textbook)}
+    parts = {
+        part.__name__: part for part in (commands, scale, countries, ordinary, spea2, intervals, fitting, textbook)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

@@ -11,24 +11,12 @@ import pandas as pd
 
 import ocp
 from ocp.output.page import change, number
-from ocp.output.pictures.style import save_png
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling.headline import priority_sentences
 from ocp.rollout.campaign import Campaign
 from ocp.rollout.strategies import REGIONAL
-from scripts.pages import ROOT, fill
+from scripts.netherlands import netherlands
+from scripts.pages import ROOT, fill, keep
 
-REFERENCE = ROOT / "results" / "reference"
-TABLE_II_OUTCOMES = ["hospitalizations", "deaths", "infections", "peak-hospital"]
-# Tonkens, de Klaver and Salazar (2021), Table II: per cent above the best.
-TABLE_II = {
-    "min-hospitalizations": [0, 25, 14, 5],
-    "min-deaths": [6, 0, 42, 13],
-    "min-infections": [11, 84, 0, 26],
-    "min-peak-hospital": [2, 25, 15, 0],
-    "pro-rata": [19, 91, 17, 37],
-    "real rollout, to 30 June": [8, 34, 28, 17],
-}
 # Molla et al. (2022), Table 5, for R = 0.75, 1, 1.25 and 1.5: deaths, then incidence, against Pop.
 TABLE_5 = {
     "hosp": [[-0.35, -1.91, 8.55, 83.77], [-405.11, -1896.11, 257.35, 12984.59]],
@@ -40,55 +28,6 @@ TABLE_5 = {
     "optimised, daily": [[-0.41, -3.29, -18.15, -57.31], [-735.16, -3600.67, -20880.99, -46701.01]],
 }
 R_VALUES = (0.75, 1.0, 1.25, 1.5)
-
-
-def keep(table: pd.DataFrame, name: str) -> None:
-    write_csv(table, REFERENCE / f"{name}.csv", digits=6)
-
-
-def order_of(result: ocp.Result) -> str:
-    run = result._run
-    assert run.priorities is not None
-    return " ".join(priority_sentences(run.campaign, run.rollout, run.priorities))
-
-
-def netherlands(data: Path) -> None:
-    fit = ocp.fit("netherlands", data / "netherlands")
-    note = "# Written by `make results` from fit.toml. Do not edit.\n"
-    (ROOT / "scenarios" / "netherlands" / "scenario.toml").write_text(note + fit.scenario.to_toml(), "utf-8")
-    keep(fit.goodness, "netherlands-fit")
-    prevalence, admissions = (fit.summary["goodness"][name] for name in ("prevalence", "hospitalizations"))
-    bound = fit.parameters[fit.parameters["on_bound"] != ""]
-    fill(
-        "docs/netherlands.md",
-        "fit",
-        f"The fit has {prevalence['days_inside_band']:.0%} of days inside RIVM's band, a mean error of "
-        f"{prevalence['mean_error']:.1%}, and {admissions['fitted']:,.0f} admissions against "
-        f"{admissions['observed']:,.0f} observed. On a bound: "
-        f"{', '.join((bound['parameter'] + ' ' + bound['for']).str.strip()) or 'nothing'}.",
-    )
-
-    comparison = ocp.compare("netherlands")
-    june = ocp.load("netherlands", {"days": 178})
-    optima = [result for name, result in comparison.results.items() if name.startswith("min-")]
-    by_june = pd.DataFrame([ocp.simulate(june, schedule=result.schedule).outcomes for result in optima])
-    real = ocp.simulate(june, schedule=fit.doses).outcomes
-    table, above = comparison.table.copy(), comparison.percent_above_best
-    table.loc["real rollout, to 30 June"], above.loc["real rollout, to 30 June"] = (
-        real,
-        100 * (real / by_june.min() - 1),
-    )
-    keep(table.join(above.add_suffix(" % above best")).reset_index(), "netherlands-comparison")
-    rows = [
-        [name, *(f"{above.loc[name, key]:+.0f}% ({paper:+d}%)" for key, paper in zip(TABLE_II_OUTCOMES, papers))]
-        for name, papers in TABLE_II.items()
-    ]
-    fill("docs/netherlands.md", "table-ii", pd.DataFrame(rows, columns=["Strategy", *TABLE_II_OUTCOMES]))
-    advice = [f"For {name}: {order_of(comparison.results[f'min-{name}'])}" for name in ("deaths", "infections")]
-    fill("docs/netherlands.md", "findings", "\n".join(f"- {line}" for line in advice))
-    headline = comparison.table.drop(index="none")[["deaths", "infections", "hospitalizations", "peak-hospital"]]
-    fill("README.md", "comparison", headline.map(number).reset_index().rename(columns=str.capitalize))
-    save_png(comparison.results["min-deaths"].plot, REFERENCE / "netherlands-schedule.png")
 
 
 def finland(_: Path) -> None:

@@ -5,7 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ocp.output.spreadsheets import write_csv
+
 ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "results" / "reference"
+
+
+def keep(table: pd.DataFrame, name: str) -> None:
+    write_csv(table, REFERENCE / f"{name}.csv", digits=6)
 
 
 def markdown(table: pd.DataFrame) -> str:
