@@ -6,7 +6,7 @@ import time
 import casadi as ca
 import numpy as np
 
-from ocp.inputs.loading import load_scenario
+from ocp.inputs.scenarios.loading import load_scenario
 from ocp.modeling.equations import Equations
 from ocp.modeling.system import SMOOTHING
 from ocp.optimize.problem import NARROW
@@ -41,7 +41,7 @@ def solve() -> dict[str, float | str]:
     opti.subject_to(states[:, 0] == system.nominal.state[rows].ravel() / people)
     opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
     opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
-    shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
+    shortest, longest = scenario.limits.min_interval_days, scenario.limits.max_interval_days or scenario.days
     # Doses that cannot be given are fixed by their bounds. As constraints they would leave IPOPT no interior.
     eligible, most = np.flatnonzero(limits.willing), np.zeros((2 * groups, days))
     most[eligible], most[groups + eligible, shortest:] = np.inf, np.inf

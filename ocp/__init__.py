@@ -11,8 +11,8 @@ from ocp.version import __version__
 
 if TYPE_CHECKING:
     from ocp.api import check, compare, export, fit, load, new, pareto, simplify, simulate, solve, sweep
-    from ocp.inputs.parameter import Parameter
-    from ocp.inputs.scenario import Scenario
+    from ocp.inputs.scenarios.scenario import Scenario
+    from ocp.inputs.values.parameter import Parameter
     from ocp.modeling.model import Model
     from ocp.output.result import Result
 
@@ -24,9 +24,9 @@ __all__ = [
 
 _HOMES = {
     "Model": "modeling.model",
-    "Parameter": "inputs.parameter",
+    "Parameter": "inputs.values.parameter",
     "Result": "output.result",
-    "Scenario": "inputs.scenario",
+    "Scenario": "inputs.scenarios.scenario",
 }
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ocp.inputs.schema import KEYS
+from ocp.inputs.scenarios.schema import KEYS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 from ocp.errors import recorded_warnings
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.output.output import Output
 
 ScenarioLike = Scenario | str | Path

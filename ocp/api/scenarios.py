@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.api.common import Progress, ScenarioLike, with_warnings
 from ocp.errors import InputError, warn
-from ocp.inputs.catalog import DEFAULT_SCENARIO, find_scenario
-from ocp.inputs.loading import changed, load_scenario
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO, find_scenario
+from ocp.inputs.scenarios.loading import changed, load_scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.optimize.watch import Watch
 from ocp.output import folders
 from ocp.rollout.campaign import Campaign

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ocp.api.common import Progress, ScenarioLike, with_warnings
 from ocp.api.scenarios import load
 from ocp.errors import InputError
-from ocp.inputs.catalog import DEFAULT_SCENARIO
-from ocp.inputs.dose_table import DoseRecords
-from ocp.inputs.series import as_date
+from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO
 from ocp.inputs.toml_text import read_toml
+from ocp.inputs.values.dose_table import DoseRecords
+from ocp.inputs.values.series import as_date
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
 from ocp.optimize.watch import Watch
 from ocp.output import folders

@@ -9,7 +9,7 @@ from typer import Argument, Option
 import ocp
 from ocp.cli import options as o
 from ocp.cli import session
-from ocp.inputs.catalog import DEFAULT_SCENARIO
+from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO
 from ocp.output.folders import safe_name
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError
-from ocp.inputs.files import decode, read_bytes
+from ocp.inputs.tables.files import decode, read_bytes
 
 
 def read_toml(path: Path) -> dict[str, Any]:

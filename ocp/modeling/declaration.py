@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.parameter import NUMERIC_SHAPES, Parameter
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
+from ocp.inputs.values.series import Steps
 from ocp.modeling.calls import stacked
 from ocp.modeling.model import Model
 
@@ -46,7 +46,7 @@ class Declaration:
         self.scenario, self.strata = scenario, scenario.strata
         self._specs = {spec.name: spec for spec in scenario.model.parameters}
         self._at = {name: self._specs[name].read(v, self.strata, scenario.folder) for name, v in (at or {}).items()}
-        self._values = {name: scenario[f"parameters.{name}"] for name in self._specs} | self._at
+        self._values = {name: scenario.parameters[name] for name in self._specs} | self._at
         self._varying = [name for name, v in self._values.items() if name in free or isinstance(v, Steps)]
         numbers = {name: self._for_model(self._specs[name], value) for name, value in self._values.items()}
         symbols = {name: ca.MX.sym(f"p.{name}", numbers[name].numel()) for name in self._varying}

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.calls import stacked
 from ocp.modeling.declaration import Declaration, symbols_in
 
@@ -24,9 +24,9 @@ _CORNER_DAYS = 25
 def willing_share(scenario: Scenario, hesitancy: np.ndarray) -> np.ndarray:
     """By group: the share that is eligible, old enough, and does not decline."""
     old_enough = [
-        band.spread()[scenario["limits.min_age"] :].sum().round(12) if band else 1 for band in scenario.strata.bands
+        band.spread()[scenario.limits.min_age :].sum().round(12) if band else 1 for band in scenario.strata.bands
     ]
-    return (1 - hesitancy) * scenario["limits.eligible"] * np.array(old_enough)
+    return (1 - hesitancy) * scenario.limits.eligible * np.array(old_enough)
 
 
 def _folded(expression: Any) -> Any:
@@ -61,7 +61,7 @@ class Dosing:
     def _willing_weights(self) -> np.ndarray:
         """Where ages share a decision, the unwilling are left out of the split of first doses."""
         groups = self._scenario.dose_groups
-        willing = willing_share(self._scenario, self._scenario["limits.hesitancy"])
+        willing = willing_share(self._scenario, self._scenario.limits.hesitancy)
         most = groups.membership.T @ (groups.membership * willing).max(axis=1)
         return np.tile(np.divide(willing, most, out=np.ones_like(most), where=most > 0), len(groups.strata.regions))
 
@@ -88,11 +88,11 @@ class Dosing:
         if self._declaration.drains and not pulse and self._shortage != "smooth":
             return given
         # The force of infection is a small part of the room, and would fill the Hessian.
-        room = 1 if pulse else self._room(1 / self._scenario["steps_per_day"], self._shortage == "exact")
+        room = 1 if pulse else self._room(1 / self._scenario.steps_per_day, self._shortage == "exact")
         wanted, pool = given / room, ca.densify(self._by_column @ self._people)[self._columns, 0]
         if self._shortage == "exact":
             return self._people * given / ca.fmax(ca.fmax(wanted, pool), _TINY)
-        sharp = pulse or self._scenario["integrator"] == "euler"
+        sharp = pulse or self._scenario.integrator == "euler"
         sizes = self._pool_sizes if sharp else self._pool_sizes + _CORNER_DAYS * wanted
         width = self._declaration.smoothing * sizes
         return self._people * (2 * given) / (wanted + pool + ca.sqrt((wanted - pool) ** 2 + width**2))

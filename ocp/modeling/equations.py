@@ -63,7 +63,7 @@ class Equations:
     def day(self, compartments: Sequence[str], rates: Any, state: Any, doses: Any, context: Any) -> list[Any]:
         """The next day's state, the day's integral of `rates`, and, if exact, the doses delivered."""
         exact, scenario = self.shortage == "exact", self.scenario
-        step_days = 1 / scenario["steps_per_day"]
+        step_days = 1 / scenario.steps_per_day
 
         def function(name: str, outputs: list[Any], delivered: Any) -> ca.Function:
             return self.function(name, compartments, [*outputs, delivered] if exact else outputs)
@@ -78,9 +78,9 @@ class Equations:
         cap = None
         if exact and self.declaration.drains:
             cap = self.function("cap", compartments, [self.dosing.available(step_days)])
-        for _ in range(scenario["steps_per_day"]):
+        for _ in range(scenario.steps_per_day):
             given = ca.fmin(doses, ca.fmax(cap(state, doses, context), 0)) if cap else doses
-            change, *parts = INTEGRATORS[scenario["integrator"]].step(
+            change, *parts = INTEGRATORS[scenario.integrator].step(
                 lambda point, given=given: field.call([point, given, context], True, False),  # type: ignore[misc]
                 state,
                 step_days,

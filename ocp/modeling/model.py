@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.strata import Strata
+from ocp.inputs.values.strata import Strata
 
 Expression = Any  # a number, or a CasADi vector with one entry for each stratum
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.inputs import sizes
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration
 from ocp.modeling.equations import Equations
@@ -68,7 +68,7 @@ class System:
     def require_room_for_trajectories(self) -> None:
         scenario = self.scenario
         sizes.require_at_most(
-            self.declaration.state.numel() * scenario.counted_days * scenario["steps_per_day"],
+            self.declaration.state.numel() * scenario.counted_days * scenario.steps_per_day,
             sizes.MAX_STATE_DAYS,
             f"{scenario.path}: compartments times strata times steps",
             "Shorten the horizon or the follow-up, or merge groups or regions.",
@@ -95,7 +95,7 @@ class System:
     def calibrating(self) -> tuple[Declaration, Reproduction]:
         calibration = self.declaration.calibration
         same = (
-            name not in self._free and isinstance(own := self.scenario[f"parameters.{name}"], float) and own == value
+            name not in self._free and isinstance(own := self.scenario.parameters[name], float) and own == value
             for name, value in (calibration.at.items() if calibration else ())
         )
         if calibration is None or all(same):
@@ -230,5 +230,5 @@ class System:
             raise InputError(
                 f"{self.scenario.path}: compartment {name} becomes {states[day, position]:.3g} on "
                 f"{self.scenario.date_of(day)}. Some rate is negative, undefined, or too fast for the step: "
-                f"check the parameters, or raise steps_per_day above {self.scenario['steps_per_day']}."
+                f"check the parameters, or raise steps_per_day above {self.scenario.steps_per_day}."
             )

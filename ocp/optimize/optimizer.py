@@ -185,7 +185,7 @@ def _first_space(campaign: Campaign) -> DoseSpace:
         return feasible_space(limits, reference, usual_grid(limits))
     except InfeasibleError:
         space = feasible_space(limits, reference, usual_grid(limits, every=1))
-    warn(f"The limits cannot be met with decide_every = {campaign.scenario['decide_every']}. Decisions are daily.")
+    warn(f"The limits cannot be met with decide_every = {campaign.scenario.decide_every}. Decisions are daily.")
     return space
 
 

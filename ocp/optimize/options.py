@@ -53,7 +53,7 @@ class Method:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._degree = problem, options.degree
         scenario = problem.response.system.scenario
-        every = scenario["decide_every"]
+        every = scenario.decide_every
         self._segment_days = options.segment_days or -(-scenario.counted_days // (_SEGMENTS * every)) * every
         self._days = scenario.counted_days
         self._stages = problem.response.stages
@@ -91,7 +91,7 @@ class Method:
     def _bytes(self) -> float:
         """Stored derivatives and the factors of IPOPT's linear system, with constants from measured runs."""
         if self.name == "collocation":
-            elements = self._days / min(_ELEMENT_DAYS, self._problem.response.system.scenario["decide_every"])
+            elements = self._days / min(_ELEMENT_DAYS, self._problem.response.system.scenario.decide_every)
             return 60 * elements * (self._degree * self._states + self._problem.space.width) ** 2
         columns = self._columns(self._segment_days)
         return (

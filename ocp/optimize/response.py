@@ -72,7 +72,7 @@ class Response:
         parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
         self._back = compiled("back", [costate, state, doses, context, seed], parts)
         self._backward = {self.days: Call(self._back.mapaccum(self.days))}  # by the days that it covers
-        stages = self.days * scenario["steps_per_day"] * len(INTEGRATORS[scenario["integrator"]].b)
+        stages = self.days * scenario.steps_per_day * len(INTEGRATORS[scenario.integrator].b)
         self.stages, self.work = stages, stages * state.numel()  # what one pass costs
         self.passes = [0, 0]  # forward and backward, for the benchmarks
 

@@ -118,7 +118,7 @@ def _refined(job: Job, screening: Screening, method: Method) -> tuple[Problem, S
     scenario, problem, screened = job.campaign.scenario, screening.problem, screening.screened
     problem = replace(problem, width=NARROW / 4 if scenario.pulsed else NARROW)  # a pulse meets the corner whole
     steps = 40 if method.exact or (method.dense_estimate and not problem.response.peaks) else 200
-    floored = scenario["limits.fairness"] and scenario.strata.has_regions
+    floored = scenario.limits.fairness and scenario.strata.has_regions
     for _ in range(3 if floored else 1):
         decisions = screened.point.decisions
         if floored:  # the floor ends where a region's people do, which depends on the schedule

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.dose_table import read_doses
+from ocp.inputs.values.dose_table import read_doses
 from ocp.modeling.system import System
 from ocp.output import folders, tables
 from ocp.output.spreadsheets import write_csv

@@ -3,8 +3,8 @@
 import ast
 from collections.abc import Mapping
 
-from ocp.inputs.catalog import built_in_models, built_in_scenarios
-from ocp.inputs.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.catalog import built_in_models, built_in_scenarios
+from ocp.inputs.scenarios.scenario import Scenario, keys_of
 from ocp.inputs.toml_text import read_toml
 from ocp.modeling.system import System
 from ocp.optimize.options import METHODS

@@ -13,7 +13,7 @@ import numpy
 import pandas
 
 from ocp.errors import InputError, suggest, warn
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.output import folders, page, second_core
 from ocp.version import __version__
 

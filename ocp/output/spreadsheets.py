@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.errors import InputError
-from ocp.inputs.files import FORMULA_STARTS
+from ocp.inputs.tables.files import FORMULA_STARTS
 from ocp.output.folders import new_file
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384

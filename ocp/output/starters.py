@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.catalog import built_in_scenarios
+from ocp.inputs.scenarios.catalog import built_in_scenarios
 from ocp.output.spreadsheets import write_csv
 
 _DAILY_SUPPLY = 0.003  # of the population

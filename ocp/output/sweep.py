@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.errors import warn
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.system import System
 from ocp.output import folders
 from ocp.output.output import Output, Pictures, incomplete

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocp.inputs.table import open_table, text_of
+from ocp.inputs.tables.table import open_table, text_of
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import at_stake
@@ -32,7 +32,7 @@ def by_dose_table(system: System, columns: Mapping[str, np.ndarray], days: np.nd
 def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
     days = None
     if system.scenario.pulsed:
-        days = np.union1d(system.scenario["supply.stages"], np.flatnonzero(doses.any(axis=(1, 2))))
+        days = np.union1d(system.scenario.supply.stages, np.flatnonzero(doses.any(axis=(1, 2))))
         if system.scenario.follow_up_days:  # a row on the last day says how far the schedule was counted
             days = np.union1d(days, [len(doses) - 1])
     return by_dose_table(system, {"doses": np.repeat(doses, system.at_once, axis=1).astype(np.int64)}, days)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.follow_up import FollowUp
 from ocp.rollout.limits import Breach, Limits
@@ -96,4 +96,4 @@ class Campaign:
 
     @property
     def standard(self) -> Rollout:
-        return self.strategy(self.scenario["strategies.standard"])
+        return self.strategy(self.scenario.strategies.standard)

@@ -84,18 +84,18 @@ class Limits:
         scenario = self.scenario
         self.first_day = scenario.first_planned_day
         self.past = past_doses(system)
-        self.stock = scenario["supply.unused"] == "stock"
+        self.stock = scenario.supply.unused == "stock"
         self.periods = decision_periods(system)
         self.arrivals = self._arrivals()
-        self.capacity = self._in_visits(scenario.daily("limits.daily_capacity"))
+        self.capacity = self._in_visits(scenario.by_day(scenario.limits.daily_capacity))
         if scenario.pulsed:
             self.capacity = np.where(
-                np.isin(np.arange(scenario.counted_days), scenario["supply.stages"]), self.capacity, 0
+                np.isin(np.arange(scenario.counted_days), scenario.supply.stages), self.capacity, 0
             )
-        self.regional_capacity = self._in_visits(scenario["limits.regional_capacity"])
-        self.total = float(self._in_visits(scenario["supply.total_doses"]))
+        self.regional_capacity = self._in_visits(scenario.limits.regional_capacity)
+        self.total = float(self._in_visits(scenario.supply.total_doses))
         self.before = system.nominal.vaccinated + system.earlier_doses.sum(axis=0)
-        self.willing = self.willing_people(scenario["limits.hesitancy"])
+        self.willing = self.willing_people(scenario.limits.hesitancy)
         self.first_dose_cap = np.where(self.dosed_again, np.inf, self.willing)
         self.all = [self._forgiving(limit) for limit in (*self._on_supply(), *self._on_people())]
 
@@ -106,7 +106,7 @@ class Limits:
         Not where some are unwilling or ineligible: a count of doses is then all that keeps those apart.
         """
         scenario = self.scenario
-        everyone = willing_share(scenario, scenario["limits.hesitancy"]) == 1
+        everyone = willing_share(scenario, scenario.limits.hesitancy) == 1
         whole_groups = np.tile(scenario.dose_groups.membership @ ~everyone == 0, self._regions)
         return whole_groups & self.system.declaration.dosed_people_return
 
@@ -129,13 +129,13 @@ class Limits:
 
     def _arrivals(self) -> np.ndarray:
         scenario = self.scenario
-        doses = scenario.daily("supply.doses_per_day").astype(float)
+        doses = scenario.by_day(scenario.supply.doses_per_day).astype(float)
         if scenario.pulsed:
-            stages = np.unique(scenario["supply.stages"])
+            stages = np.unique(scenario.supply.stages)
             collected = np.diff(doses.cumsum()[stages], prepend=0)
             doses = np.zeros(scenario.counted_days)
-            doses[stages] = collected + (scenario["supply.capacity"] or 0) * scenario.strata.population.sum()
-        doses[0] += scenario["supply.initial_stock"]
+            doses[stages] = collected + (scenario.supply.capacity or 0) * scenario.strata.population.sum()
+        doses[0] += scenario.supply.initial_stock
         visits = doses / self.system.at_once
         if scenario.pulsed and not self.stock:  # a stage passes its fraction on to the next
             return np.diff(np.floor(visits.cumsum() + 1e-6), prepend=0)
@@ -195,24 +195,24 @@ class Limits:
         """
         days, earlier = np.arange(self.scenario.counted_days), self.system.earlier_doses[:, 0]
         dated = np.vstack([np.zeros(earlier.shape[1]), earlier.cumsum(axis=0)])
-        old_enough = days + self.scenario["limits.min_interval_days"] >= lag
+        old_enough = days + self.scenario.limits.min_interval_days >= lag
         undated = np.outer(old_enough, self.system.nominal.vaccinated[0])
         return dated[np.clip(len(earlier) + days - lag + 1, 0, len(earlier))] + undated
 
     def _on_people(self) -> list[Limit]:
         scenario, names, first = self.scenario, self.scenario.dose_groups.names, self._dose(0)
         limits = [Limit(Kind.WILLING, names, [(0, first)], self._every_day(self.first_dose_cap), True)]
-        if scenario["limits.min_coverage"].any():
-            wanted = scenario.dose_groups.summed(scenario.strata.population * scenario["limits.min_coverage"])
-            deadline = ((scenario["limits.coverage_by"] or scenario.date_of(scenario.days - 1)) - scenario.start).days
+        if scenario.limits.min_coverage.any():
+            wanted = scenario.dose_groups.summed(scenario.strata.population * scenario.limits.min_coverage)
+            deadline = ((scenario.limits.coverage_by or scenario.date_of(scenario.days - 1)) - scenario.start).days
             bound = self._every_day(np.full(len(names), np.inf))
             bound[deadline] = np.where(wanted > 0, self.before[0] - wanted, np.inf)
             limits.append(Limit(Kind.COVERAGE, names, [(0, -first)], bound, True, demands=True))
         if self.system.dose_shape[0] == 2:
-            second, shortest = self._dose(1), scenario["limits.min_interval_days"]
+            second, shortest = self._dose(1), scenario.limits.min_interval_days
             ready = self.first_doses_before(shortest) - self.before[1]
             limits.append(Limit(Kind.SHORTEST_INTERVAL, names, [(0, second), (shortest, -first)], ready, True))
-            if longest := scenario["limits.max_interval_days"]:
+            if longest := scenario.limits.max_interval_days:
                 owed = self.before[1] - self.first_doses_before(longest)
                 limits.append(Limit(Kind.LONGEST_INTERVAL, names, [(0, -second), (longest, first)], owed, True, True))
         return limits
@@ -241,12 +241,12 @@ class Limits:
     def fairness(self, trajectory: Trajectory, served: float = SERVED) -> list[Limit]:
         """The floor under each region's doses so far, up to the people it can reach on this trajectory."""
         scenario = self.scenario
-        if not scenario["limits.fairness"] or self._regions == 1:
+        if not scenario.limits.fairness or self._regions == 1:
             return []
         dosed = trajectory.delivered[:, 0].cumsum(axis=0)
         reachable = np.minimum(dosed + trajectory.available[1:, 0], self.first_dose_cap)
         people = scenario.strata.population.sum(axis=1)
-        fair = scenario["limits.fairness"] * np.outer(self.usable(), people / people.sum())
+        fair = scenario.limits.fairness * np.outer(self.usable(), people / people.sum())
         floor = np.minimum(fair, served * reachable.reshape(scenario.counted_days, self._regions, -1).sum(axis=2))
         bound = np.where(last_days(self.periods)[:, None], -floor, np.inf)
         allowance = np.prod(self.system.dose_shape) / self._regions

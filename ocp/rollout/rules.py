@@ -80,10 +80,10 @@ class Beginning:
 def interval_choices(system: System) -> list[int]:
     """The shortest interval, the longest, and whole weeks between them."""
     scenario = system.scenario
-    shortest = scenario["limits.min_interval_days"]
+    shortest = scenario.limits.min_interval_days
     if system.dose_shape[0] == 1:
         return [shortest]
-    longest = scenario["limits.max_interval_days"] or min(scenario.days, shortest + 140)
+    longest = scenario.limits.max_interval_days or min(scenario.days, shortest + 140)
     return sorted({*range(shortest, longest, 7), max(longest, shortest)})
 
 
@@ -106,7 +106,7 @@ def play(
     declared, setting, days = system.declaration, system.nominal, scenario.counted_days
     shape, two_doses = (len(scenario.strata.regions), -1), system.dose_shape[0] == 2
     groups = np.arange(system.dose_shape[1])
-    allowed = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
+    allowed = scenario.limits.min_interval_days, scenario.limits.max_interval_days
     lags = np.broadcast_to(np.clip(interval_days, *allowed), len(groups))
     earlier = np.sum([limits.first_doses_before(lag) * (lags == lag) for lag in np.unique(lags)], axis=0)
     doses, so_far = limits.past.copy(), np.zeros((days + 1, *system.dose_shape))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ocp.errors import InputError, warn
-from ocp.inputs.dose_table import DoseRecords
+from ocp.inputs.values.dose_table import DoseRecords
 from ocp.modeling.system import System
 
 _DUST = 1e-6
@@ -46,7 +46,7 @@ def placed(records: DoseRecords, system: System) -> np.ndarray:
             week = doses[first : first + 7]
             if first == starts[-1]:  # the last week of an export is as short as the horizon leaves it
                 week *= 7 / len(week)
-            stages = [day - first for day in scenario["supply.stages"] if first <= day < first + 7]
+            stages = [day - first for day in scenario.supply.stages if first <= day < first + 7]
             if stages:
                 total = week.sum(axis=0)
                 week[:] = 0
@@ -83,7 +83,7 @@ def past_doses(system: System) -> np.ndarray:
     doses = np.zeros((scenario.counted_days, *system.dose_shape))
     if scenario.past is not None:
         given = placed(scenario.past, system)
-        if given.any() and scenario["past.plan_from"] is None:
+        if given.any() and scenario.plan_from is None:
             raise InputError(
                 f"{scenario.past.source}: has doses on or after {scenario.start}, the first day. "
                 "Say where planning begins, with --from DATE or past.plan_from."

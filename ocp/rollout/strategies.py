@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.strata import label_of
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.strata import label_of
 from ocp.rollout.limits import Limits
 from ocp.rollout.rules import Rule, Today, in_order, play, pro_rata
 
@@ -22,7 +22,7 @@ _SIGNALS = {"inc": ("incidence_level", "infections"), "hosp": ("hospital_level",
 
 def _contacts(scenario: Scenario) -> np.ndarray | None:
     """Daily contacts per person, by the labels of the dose groups."""
-    values = [scenario[f"parameters.{p.name}"] for p in scenario.model.parameters if p.shape == "contacts"]
+    values = [scenario.parameters[p.name] for p in scenario.model.parameters if p.shape == "contacts"]
     if not (matrices := [matrix for matrix in values if matrix is not None]):
         return None
     members = scenario.dose_groups.membership * (scenario.strata.population.sum(axis=0) + 1e-9)
@@ -36,7 +36,7 @@ def _oldest_first(scenario: Scenario) -> np.ndarray:
 
 def baseline_names(scenario: Scenario) -> list[str]:
     names = [name for name in NATIONAL if name != "most-contacts-first" or _contacts(scenario) is not None]
-    return list(dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario["strategies.standard"]]))
+    return list(dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario.strategies.standard]))
 
 
 def _priority_list(scenario: Scenario, text: str) -> list[np.ndarray]:
@@ -90,7 +90,7 @@ def _regional(limits: Limits, weights: dict[str, float]) -> Rule:
     sources = {key: _signal(limits, key) for key in weights if key != "pop"}
     if "" in sources.values():
         raise InputError("This strategy needs a model with the total 'infections' and the level 'hospital'.")
-    keep_weight, window = scenario["strategies.empty_regions_keep_weight"], scenario["strategies.signal_days"]
+    keep_weight, window = scenario.strategies.empty_regions_keep_weight, scenario.strategies.signal_days
 
     def rule(today: Today) -> None:
         waiting = today.waiting.sum(axis=1)

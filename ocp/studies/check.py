@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ocp.inputs.scenario import Scenario, keys_of
-from ocp.inputs.series import Steps
+from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.values.series import Steps
 from ocp.rollout.campaign import Campaign
 
 _FAR_FROM_RECIPROCAL = 0.15

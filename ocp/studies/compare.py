@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from ocp.inputs.dose_table import DoseRecords
+from ocp.inputs.values.dose_table import DoseRecords
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options

@@ -29,7 +29,7 @@ def daily_gain(job: Job, solution: Solution) -> float | None:
     least = max(_WORTH_SAYING * (standard.value - own.value), job.tie(own))
     try:
         space = space_around(
-            campaign.limits, rollout.trajectory, grid.only_near(rollout.doses, campaign.scenario["decide_every"])
+            campaign.limits, rollout.trajectory, grid.only_near(rollout.doses, campaign.scenario.decide_every)
         )
         decisions = space.nearest(rollout.doses)
         # The schedule keeps these limits too, but for its rounding.

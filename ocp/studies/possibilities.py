@@ -8,9 +8,9 @@ import numpy as np
 
 from ocp.errors import InputError, warn
 from ocp.inputs import sizes
-from ocp.inputs.joint_draws import title_of
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.joint_draws import title_of
+from ocp.inputs.values.series import Steps
 from ocp.modeling.system import Setting, System
 
 
@@ -77,7 +77,7 @@ class Possibilities:
         scenario, specs = self.scenario, {spec.name: spec for spec in self.scenario.model.parameters}
         found = {part.name: part.value(self.rows[index]) for part in (scenario.draws.parts if scenario.draws else [])}
         for name, column in self.drawn.items():
-            base = found.get(name, scenario[f"parameters.{name}"])
+            base = found.get(name, scenario.parameters[name])
             numbers = np.array(base.values if isinstance(base, Steps) else base, dtype=float)
             numbers = numbers * column[index] if scenario.uncertainty[name].relative else 0 * numbers + column[index]
             numbers = np.clip(numbers, specs[name].low, specs[name].high)

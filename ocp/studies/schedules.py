@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ocp.errors import warn
-from ocp.inputs.dose_table import DoseRecords, read_doses, table_doses
-from ocp.inputs.files import clean_cell
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.table import Table
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.tables.files import clean_cell
+from ocp.inputs.tables.table import Table
+from ocp.inputs.values.dose_table import DoseRecords, read_doses, table_doses
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.follow_up import FOLLOW_UP_DAYS

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ocp.errors import InfeasibleError, warn
-from ocp.inputs.loading import changed
+from ocp.inputs.scenarios.loading import changed
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
@@ -74,7 +74,7 @@ def _peaks_at_once(rollout: Rollout, name: str) -> bool:
 
 
 def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
-    if solution.method == "collocation" and campaign.scenario["integrator"] == "euler":
+    if solution.method == "collocation" and campaign.scenario.integrator == "euler":
         warn(
             "Collocation solves the differential equations, but this scenario is scored by Euler steps, "
             "which is another model. Add --set integrator=rk4 to compare like with like."
@@ -114,7 +114,7 @@ def as_runs(solved: Solved, set_aside: Solved | None) -> list[Run]:
             worth=marginal_worth(campaign, solution),
             daily_gain=daily_gain(optimizer.job(solution.goal), solution),
         )
-        if campaign.scenario["limits.fairness"] and campaign.scenario.strata.has_regions and not watch.reason:
+        if campaign.scenario.limits.fairness and campaign.scenario.strata.has_regions and not watch.reason:
             watch.say("Solving without the fairness floor, to find its cost")
             free = solve_changed(optimizer, solution, {"limits.fairness": 0}, optimizer.options.starts)
             run = run if watch.reason else replace(run, fairness_cost=solution.value - free.value)
@@ -129,16 +129,14 @@ def explained(optimizer: Optimizer, run: Run) -> Run:
         return run
     binding = campaign.limits.binding(run.rollout.doses, run.rollout.trajectory)
     changes: dict[str, dict[str, object]] = {}
-    if Kind.SHORTEST_INTERVAL.value in binding and (shortest := scenario["limits.min_interval_days"]) > 7:
+    if Kind.SHORTEST_INTERVAL.value in binding and (shortest := scenario.limits.min_interval_days) > 7:
         changes["a week off the shortest interval"] = {"limits.min_interval_days": shortest - 7}
-    if Kind.LONGEST_INTERVAL.value in binding:
-        changes["a week on the longest interval"] = {
-            "limits.max_interval_days": scenario["limits.max_interval_days"] + 7
-        }
+    if Kind.LONGEST_INTERVAL.value in binding and (longest := scenario.limits.max_interval_days):
+        changes["a week on the longest interval"] = {"limits.max_interval_days": longest + 7}
     for group, members in zip(scenario.dose_groups.labels, scenario.dose_groups.membership):
         if group in run.worth.exhausted:
             changes[f"one point less uptake in {group}"] = {
-                "limits.hesitancy": scenario["limits.hesitancy"] + 0.01 * members
+                "limits.hesitancy": scenario.limits.hesitancy + 0.01 * members
             }
     gains = {}
     for what, change in changes.items():

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ocp.errors import InfeasibleError, InputError
 from ocp.inputs import sizes
-from ocp.inputs.loading import DRAWS, changed, full_key
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.loading import DRAWS, changed, full_key
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.optimize.goal import Goal
 from ocp.optimize.options import Options
 from ocp.optimize.watch import Watch

@@ -82,7 +82,7 @@ def _supply_values(pricing: _Pricing) -> dict[int, float]:
 def _uptake_values(pricing: _Pricing) -> dict[str, float]:
     space = pricing.space
     limits, groups = space.limits, space.limits.scenario.dose_groups
-    hesitancy = limits.scenario["limits.hesitancy"]
+    hesitancy = limits.scenario.limits.hesitancy
     more = limits.willing_people((hesitancy - 0.01).clip(0)) - limits.willing
     values = {}
     for index in np.flatnonzero(groups.membership @ hesitancy):

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from ocp.inputs.ages import parse_band
+from ocp.inputs.tables.ages import parse_band
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import ocp
-from ocp.inputs.catalog import built_in_scenarios
+from ocp.inputs.scenarios.catalog import built_in_scenarios
 
 
 def test_mistakes_come_at_once_with_key_value_and_range(town, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from ocp import InputError, OcpWarning
 from ocp.inputs import sizes
-from ocp.inputs.table import open_table
+from ocp.inputs.tables.table import open_table
 
 
 def read(tmp_path, content, name="t.csv", **options):

@@ -114,7 +114,7 @@ class MultipleShooting:
         self._stages, response = stages, stages.problem.response
         scenario, n = response.system.scenario, stages.states
         self._decisions, self._outputs = len(point.decisions), response.size
-        tableau, count = INTEGRATORS[scenario["integrator"]], scenario["steps_per_day"]
+        tableau, count = INTEGRATORS[scenario.integrator], scenario.steps_per_day
         dosed = stages.doses(np.ones(self._decisions)).sum(axis=1) > 0
         steps: list[Step] = []
         for day in range(scenario.counted_days):

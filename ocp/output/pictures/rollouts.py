@@ -35,7 +35,7 @@ def _stack(
     scenario, handles = campaign.scenario, list[Any]()
     edges, values = _weekly(daily)
     if scenario.pulsed:
-        edges = np.union1d(scenario["supply.stages"], np.flatnonzero(daily.any(axis=1)))
+        edges = np.union1d(scenario.supply.stages, np.flatnonzero(daily.any(axis=1)))
         values = daily[edges]
     if shares:
         values = 100 * _shares(values)

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 
 # Paul Tol's discrete rainbow for groups, and Okabe and Ito's colours for strategies and regions.
 _RAINBOW = "D1BBD7 AE76A3 882E72 1965B0 5289C7 7BAFDE 4EB265 90C987 CAE0AB F7F056 F6C141 F1932D E8601C DC050C"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.series import Steps
 from ocp.output.page import Block, Picture, Section, counted, day, listing, number, upper_first
 from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
@@ -28,7 +28,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     scenario, limits, at_once = campaign.scenario, campaign.limits, campaign.system.at_once
     unused = "kept in stock" if limits.stock else "lost"
     when = (
-        f"on days {listing([str(stage) for stage in scenario['supply.stages']])}"
+        f"on days {listing([str(stage) for stage in scenario.supply.stages])}"
         if scenario.pulsed
         else f"in {counted(scenario.counted_days, 'day')}"
     )
@@ -38,7 +38,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
         "and not yet vaccinated.",
     ]
     if campaign.system.dose_shape[0] == 2:
-        shortest, longest = scenario["limits.min_interval_days"], scenario["limits.max_interval_days"]
+        shortest, longest = scenario.limits.min_interval_days, scenario.limits.max_interval_days
         items.append(
             f"The second dose follows after {f'{shortest} to {longest}' if longest else f'at least {shortest}'} days."
         )
@@ -54,7 +54,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     if limits.first_day:
         items.append(f"Doses before {day(scenario.date_of(limits.first_day))} are fixed at those given.")
     if not scenario.pulsed:
-        every = scenario["decide_every"]
+        every = scenario.decide_every
         later = ", and less often in the follow-up" if scenario.follow_up_days else ""
         items.append(f"An optimised allocation may change every {f'{every} days' if every > 1 else 'day'}{later}.")
     if limits.dosed_again.any():
@@ -63,7 +63,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
 
 
 def parameter_table(scenario: Scenario) -> pd.DataFrame:
-    values = [(p, scenario[f"parameters.{p.name}"]) for p in scenario.model.parameters]
+    values = [(p, scenario.parameters[p.name]) for p in scenario.model.parameters]
     rows = [[p.name, brief(value), p.about] for p, value in values if value is not None]
     return pd.DataFrame(rows, columns=["Parameter", "Value or range", "Meaning"])
 
@@ -75,8 +75,8 @@ def assumptions(campaign: Campaign) -> Section:
         "scenario.toml has every value."
     )
     blocks: list[Block] = [_limit_sentences(campaign), model]
-    if scenario["description"]:
-        blocks.insert(0, scenario["description"])
+    if scenario.description:
+        blocks.insert(0, scenario.description)
     return Section("Assumptions", blocks, on_terminal=False)
 
 

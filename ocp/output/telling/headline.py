@@ -145,8 +145,8 @@ def daily_warning(run: Run) -> list[str]:
 def small_print(campaign: Campaign, set_aside: Outlook | None) -> list[str]:
     """What the figures count."""
     lines = horizon.counted_days(campaign, set_aside)
-    if campaign.scenario["caveat"]:
-        lines.append(campaign.scenario["caveat"])
+    if campaign.scenario.caveat:
+        lines.append(campaign.scenario.caveat)
     return lines
 
 

@@ -32,7 +32,7 @@ def gains(run: Run) -> Section:
     blocks: list[Block] = [table, *footnote(rollouts, run.goal)]
     if run.fairness_cost is not None:
         blocks.append(
-            f"The fairness floor of {campaign.scenario['limits.fairness']:g} costs {number(run.fairness_cost)} in "
+            f"The fairness floor of {campaign.scenario.limits.fairness:g} costs {number(run.fairness_cost)} in "
             f"{objective_words(campaign, run.goal)}, against the best schedule found without it."
         )
     return Section("Outcomes against the baselines", blocks)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocp.inputs.scenario import Scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.optimize.goal import Goal
 from ocp.output.page import NEGLIGIBLE, Block, Picture, Section, change, listing, number, upper_first
 from ocp.output.telling.words import objective_words

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.joint_draws import as_csv, title_of
-from ocp.inputs.loading import DRAWS, build_scenario, flatten
-from ocp.inputs.parameter import labelled
-from ocp.inputs.scenario import Scenario, keys_of
-from ocp.inputs.series import Steps, as_date
+from ocp.inputs.scenarios.loading import DRAWS, build_scenario, flatten
+from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.values.joint_draws import as_csv, title_of
+from ocp.inputs.values.parameter import labelled
+from ocp.inputs.values.series import Steps, as_date
 from ocp.modeling.system import System
 from ocp.studies.fitting.objective import Point
 from ocp.studies.fitting.recipe import Recipe
@@ -84,7 +84,7 @@ class Continuation:
             if any(each.people[key].any() for each in epidemics) or key.endswith(f".{self._system.compartments[1]}"):
                 written[key] = labelled(people.reshape(strata.population.shape), strata.groups, strata)
         for name in self._recipe.repeat:
-            steps = self._repeated(name, period[f"parameters.{name}"])
+            steps = self._repeated(name, period.parameters[name])
             written[f"parameters.{name}"] = dict(zip(steps.dates, steps.values))
         return written
 

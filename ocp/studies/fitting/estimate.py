@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from ocp.errors import InputError
 from ocp.inputs import sizes
-from ocp.inputs.loading import changed
-from ocp.inputs.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.loading import changed
+from ocp.inputs.scenarios.scenario import Scenario, keys_of
 from ocp.modeling.system import System
 from ocp.studies.fitting.continuation import Continuation, rounded
 from ocp.studies.fitting.draws import bootstrap, intervals

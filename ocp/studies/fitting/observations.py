@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from ocp.errors import InputError, suggest, warn
-from ocp.inputs import observed as observed_table
-from ocp.inputs.observed import Observed, read_observed
-from ocp.inputs.parameter import Parameter
-from ocp.inputs.population import is_file, is_number
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.table import check_options, fold
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.tables.table import check_options, fold
+from ocp.inputs.values import observed as observed_table
+from ocp.inputs.values.observed import Observed, read_observed
+from ocp.inputs.values.parameter import Parameter
+from ocp.inputs.values.population import is_file, is_number
 from ocp.modeling.system import System
 from ocp.studies.fitting.likelihood import Counts, Errors, Lognormal
 from ocp.studies.fitting.series import Kind, Series

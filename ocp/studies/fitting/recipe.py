@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.dose_table import read_doses
-from ocp.inputs.population import is_file, is_number
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps, as_date, read_steps
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.dose_table import read_doses
+from ocp.inputs.values.population import is_file, is_number
+from ocp.inputs.values.series import Steps, as_date, read_steps
 from ocp.modeling.system import System
 from ocp.rollout.schedule import placed, whole_doses
 

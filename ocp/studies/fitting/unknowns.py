@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.parameter import Parameter
-from ocp.inputs.population import is_number
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import Steps
-from ocp.inputs.strata import Strata, label_of
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.parameter import Parameter
+from ocp.inputs.values.population import is_number
+from ocp.inputs.values.series import Steps
+from ocp.inputs.values.strata import Strata, label_of
 
 _OPTIONS = ("low", "high", "rising", "fix_last", "together")
 _SHAPES = ("number", "age", "region", "stratum", "time")
@@ -124,9 +124,9 @@ def _members(spec: Parameter, together: Any, strata: Strata, dates: Sequence[dat
 
 def read_unknown(scenario: Scenario, name: str, raw: Any, dates: Sequence[date]) -> Unknown:
     specs = {p.name: p for p in scenario.model.parameters if p.shape in _SHAPES}
-    if name not in specs or scenario[f"parameters.{name}"] is None:
+    if name not in specs or scenario.parameters[name] is None:
         raise InputError(f"is not a parameter with a value that can be fitted. {suggest(name, specs)}")
-    spec, value = specs[name], scenario[f"parameters.{name}"]
+    spec, value = specs[name], scenario.parameters[name]
     if not isinstance(raw, Mapping) or set(raw) - set(_OPTIONS):
         raise InputError(f"takes {', '.join(_OPTIONS)}, as in {{low = 0.15, high = 0.4}}.")
     low, high = raw.get("low", spec.low), raw.get("high", spec.high)
@@ -137,7 +137,7 @@ def read_unknown(scenario: Scenario, name: str, raw: Any, dates: Sequence[date])
     if raw.get("rising") and (raw.get("together") or (spec.shape == "stratum" and scenario.strata.has_regions)):
         raise InputError("rising needs one value for each group. Leave it out, or leave out together.")
     if spec.shape == "time":
-        value = scenario.daily(f"parameters.{name}")[[(day - scenario.start).days for day in dates]]
+        value = scenario.by_day(value)[[(day - scenario.start).days for day in dates]]
     members = _members(spec, raw.get("together", False), scenario.strata, dates)
     # Values that are tied keep their ratios, and the largest of them is the one that is fitted.
     largest = np.array([np.max(np.asarray(value)[member]) for member in members.values()], dtype=float)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.ages import Band, parse_band
-from ocp.inputs.files import Cell
-from ocp.inputs.notation import looks_numeric
-from ocp.inputs.population import is_file, is_number
-from ocp.inputs.strata import Label, Strata, label_of
-from ocp.inputs.table import AGE, REGION, Table, check_options, fold, open_table, text_of
+from ocp.inputs.tables.ages import Band, parse_band
+from ocp.inputs.tables.files import Cell
+from ocp.inputs.tables.notation import looks_numeric
+from ocp.inputs.tables.table import AGE, REGION, Table, check_options, fold, open_table, text_of
+from ocp.inputs.values.population import is_file, is_number
+from ocp.inputs.values.strata import Label, Strata, label_of
 
 _FROM = ("age_participant", "participant", "part_age", "age_of_participant", "age_from", "from", "origin")
 _TO = ("age_contact", "contact", "cnt_age", "age_of_contact", "age_to", "to", "destination")

@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError, recorded_warnings, suggest
-from ocp.inputs.catalog import ModelFile, find_model, find_scenario
-from ocp.inputs.distributions import Distribution
-from ocp.inputs.dose_groups import DoseGroups
-from ocp.inputs.dose_table import read_doses
-from ocp.inputs.draw_table import read_draws
-from ocp.inputs.joint_draws import JointDraws
-from ocp.inputs.parameter import LABELLED_SHAPES, NUMERIC_SHAPES, Parameter
-from ocp.inputs.population import inline_by_label, is_file, read_strata
-from ocp.inputs.scenario import Scenario, keys_of
-from ocp.inputs.schema import FORMAT_VERSION, SECTIONS, SPECIAL, STATES
-from ocp.inputs.series import Steps, as_date
-from ocp.inputs.strata import Strata
+from ocp.inputs.scenarios.catalog import ModelFile, find_model, find_scenario
+from ocp.inputs.scenarios.distributions import Distribution
+from ocp.inputs.scenarios.draw_table import read_draws
+from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.schema import FORMAT_VERSION, SECTIONS, SPECIAL, STATES
 from ocp.inputs.toml_text import read_toml
+from ocp.inputs.values.dose_groups import DoseGroups
+from ocp.inputs.values.dose_table import read_doses
+from ocp.inputs.values.joint_draws import JointDraws
+from ocp.inputs.values.parameter import LABELLED_SHAPES, NUMERIC_SHAPES, Parameter
+from ocp.inputs.values.population import inline_by_label, is_file, read_strata
+from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.strata import Strata
 
 _OPEN_SECTIONS = (*STATES, "uncertainty", "subgroups")  # their keys are the user's own names
 _EDITS = "edits"  # changes to single labels, such as hesitancy.80+, applied once the rest is read

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.ages import Band, band_of_group, parse_band
-from ocp.inputs.strata import Label, Strata, label_of
-from ocp.inputs.table import fold
+from ocp.inputs.tables.ages import Band, band_of_group, parse_band
+from ocp.inputs.tables.table import fold
+from ocp.inputs.values.strata import Label, Strata, label_of
 
 
 @dataclass(frozen=True, eq=False)

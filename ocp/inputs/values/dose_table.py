@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.ages import Band
-from ocp.inputs.dose_groups import DoseGroups
-from ocp.inputs.files import Cell
-from ocp.inputs.strata import NO_REGION, label_of
-from ocp.inputs.table import AGE, DATE, REGION, Table, check_options, fold, open_table, text_of
+from ocp.inputs.tables.ages import Band
+from ocp.inputs.tables.files import Cell
+from ocp.inputs.tables.table import AGE, DATE, REGION, Table, check_options, fold, open_table, text_of
+from ocp.inputs.values.dose_groups import DoseGroups
+from ocp.inputs.values.strata import NO_REGION, label_of
 
 _WIDE_TITLE = re.compile(r"(.+?)[ _]dose[ _](\d)", re.IGNORECASE)
 _DOSE_NUMBERS = {"1": 0, "2": 1, "first": 0, "second": 1, "1st": 0, "2nd": 1, "dose_1": 0, "dose_2": 1}

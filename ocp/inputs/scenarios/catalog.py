@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from ocp.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from ocp.inputs.parameter import Parameter
+    from ocp.inputs.values.parameter import Parameter
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel holds both folders inside the package, and a checkout beside it.
 _ROOT = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
 DEFAULT_SCENARIO = "netherlands"
@@ -76,7 +76,7 @@ class ModelFile:
 
 @lru_cache(maxsize=32)
 def _execute(file: ModelFile) -> dict[str, Any]:
-    from ocp.inputs.parameter import Parameter
+    from ocp.inputs.values.parameter import Parameter
 
     names: dict[str, Any] = {"__name__": "builtins", "__file__": file.path}
     with file.blamed():
@@ -91,7 +91,7 @@ def _execute(file: ModelFile) -> dict[str, Any]:
 
 def find_model(named: Any, chosen: str | Path | None) -> ModelFile:
     """The model given on the command line, or else the built-in one that the scenario names."""
-    from ocp.inputs.files import decode, read_bytes
+    from ocp.inputs.tables.files import decode, read_bytes
 
     known = built_in_models()
     if chosen is None and str(named) not in known:

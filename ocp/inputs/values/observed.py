@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.ages import parse_band
-from ocp.inputs.observed_bands import age_cells, is_everyone, is_unknown
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.series import as_date, days_per_row
-from ocp.inputs.strata import Strata, label_of
-from ocp.inputs.table import AGE, DATE, REGION, Table, fold, open_table, text_of
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.tables.ages import parse_band
+from ocp.inputs.tables.table import AGE, DATE, REGION, Table, fold, open_table, text_of
+from ocp.inputs.values.observed_bands import age_cells, is_everyone, is_unknown
+from ocp.inputs.values.series import as_date, days_per_row
+from ocp.inputs.values.strata import Strata, label_of
 
 OPTIONS = ("column", "columns", "band", "per", "by", "bands", "absent", "from", "until")
 _ALL = ""

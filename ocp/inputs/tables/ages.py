@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.inputs.files import Cell
+from ocp.inputs.tables.files import Cell
 
 YEARS = 121
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]

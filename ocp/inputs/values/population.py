@@ -8,9 +8,9 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.inputs import sizes
-from ocp.inputs.ages import YEARS, Band, parse_band
-from ocp.inputs.strata import NO_REGION, Label, Strata, check_no_overlap, even_year_weights, label_of
-from ocp.inputs.table import AGE, REGION, SEX, check_options, fold, open_table, text_of
+from ocp.inputs.tables.ages import YEARS, Band, parse_band
+from ocp.inputs.tables.table import AGE, REGION, SEX, check_options, fold, open_table, text_of
+from ocp.inputs.values.strata import NO_REGION, Label, Strata, check_no_overlap, even_year_weights, label_of
 
 Counts = dict[str, dict[Label, float]]  # by region, then by group
 _TOO_MANY = "Merge age bands with age_groups, or merge regions."

@@ -11,14 +11,14 @@ import numpy as np
 
 from ocp.errors import InputError, suggest, warn
 from ocp.inputs import sizes
-from ocp.inputs.joint_draws import Drawn, JointDraws
-from ocp.inputs.parameter import NUMERIC_SHAPES, Parameter
-from ocp.inputs.population import is_file
-from ocp.inputs.scenario import Scenario
-from ocp.inputs.schema import STATES
-from ocp.inputs.series import Steps, as_date
-from ocp.inputs.strata import Strata, label_of
-from ocp.inputs.table import Table, check_options, fold, open_table, table_from_text, text_of
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.scenarios.schema import STATES
+from ocp.inputs.tables.table import Table, check_options, fold, open_table, table_from_text, text_of
+from ocp.inputs.values.joint_draws import Drawn, JointDraws
+from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
+from ocp.inputs.values.population import is_file
+from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.strata import Strata, label_of
 
 # What samplers add of their own, and the reporting shares of a fit, which are no part of a model.
 _BOOKKEEPING = re.compile(r"|\.?(draw|chain|iter|iteration|sample|index)|unnamed.*|x|\.+1|lp|.*_|fit\.reporting\[.*")

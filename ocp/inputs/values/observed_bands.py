@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.ages import Band
-from ocp.inputs.strata import Label, Strata, label_of
-from ocp.inputs.table import TOTALS, fold
+from ocp.inputs.tables.ages import Band
+from ocp.inputs.tables.table import TOTALS, fold
+from ocp.inputs.values.strata import Label, Strata, label_of
 
 _UNKNOWN = {"unknown", "unk", "missing", "not_known", "not_stated", "unspecified", "age_unknown", "unknown_age"}
 _CHOOSE = "Name the bands to use with bands = [...]."

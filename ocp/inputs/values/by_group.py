@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.ages import YEARS, Band
-from ocp.inputs.population import inline_by_label, is_file, is_number, read_by_label
-from ocp.inputs.strata import NO_REGION, Label, Strata, label_of
-from ocp.inputs.table import check_options
+from ocp.inputs.tables.ages import YEARS, Band
+from ocp.inputs.tables.table import check_options
+from ocp.inputs.values.population import inline_by_label, is_file, is_number, read_by_label
+from ocp.inputs.values.strata import NO_REGION, Label, Strata, label_of
 
 
 def _listed(raw: Any, labels: tuple[str, ...]) -> np.ndarray:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.notation import parse_date
-from ocp.inputs.population import is_file, is_number
-from ocp.inputs.table import DATE, Table, check_options, fold, open_table
+from ocp.inputs.tables.notation import parse_date
+from ocp.inputs.tables.table import DATE, Table, check_options, fold, open_table
+from ocp.inputs.values.population import is_file, is_number
 
 
 @dataclass(frozen=True)

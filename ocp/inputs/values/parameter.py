@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs import by_group, matrices
-from ocp.inputs.population import is_number
-from ocp.inputs.series import Steps, as_date, read_steps
-from ocp.inputs.strata import Strata
+from ocp.inputs.values import by_group, matrices
+from ocp.inputs.values.population import is_number
+from ocp.inputs.values.series import Steps, as_date, read_steps
+from ocp.inputs.values.strata import Strata
 
 Shape = Literal[
     "number", "integer", "switch", "text", "date", "list", "age", "region", "stratum", "time", "contacts", "trips"

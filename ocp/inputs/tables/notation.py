@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
-from ocp.inputs.files import Cell
+from ocp.inputs.tables.files import Cell
 
 _SPACING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

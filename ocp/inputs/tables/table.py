@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs import notation
-from ocp.inputs.files import Cell, Row, read_rows, text_rows
+from ocp.inputs.tables import notation
+from ocp.inputs.tables.files import Cell, Row, read_rows, text_rows
 
 AGE = ("age_group", "age", "ages", "age_band", "agegroup", "agegrp", "age_class", "age_range", "group")
 REGION = ("region", "province", "district", "area")

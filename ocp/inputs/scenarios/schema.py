@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError
-from ocp.inputs.parameter import Parameter as Key
 from ocp.inputs.sizes import MAX_DAYS
-from ocp.inputs.strata import Strata
+from ocp.inputs.values.parameter import Parameter as Key
+from ocp.inputs.values.strata import Strata
 
 FORMAT_VERSION = 1
 

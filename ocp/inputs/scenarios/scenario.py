@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ocp.inputs.catalog import ModelFile
-from ocp.inputs.distributions import Distribution
-from ocp.inputs.dose_groups import DoseGroups
-from ocp.inputs.dose_table import DoseRecords
-from ocp.inputs.joint_draws import JointDraws
-from ocp.inputs.parameter import Parameter, labelled
-from ocp.inputs.schema import FORMAT_VERSION, KEYS, LATER_KEYS
-from ocp.inputs.series import Steps
-from ocp.inputs.strata import Strata
+from ocp.inputs.scenarios.catalog import ModelFile
+from ocp.inputs.scenarios.distributions import Distribution
+from ocp.inputs.scenarios.schema import FORMAT_VERSION, KEYS, LATER_KEYS
+from ocp.inputs.scenarios.sections import StatedLimits, Strategies, Supply, section_of
 from ocp.inputs.toml_text import to_toml
+from ocp.inputs.values.dose_groups import DoseGroups
+from ocp.inputs.values.dose_table import DoseRecords
+from ocp.inputs.values.joint_draws import JointDraws
+from ocp.inputs.values.parameter import Parameter, labelled
+from ocp.inputs.values.series import Steps
+from ocp.inputs.values.strata import Strata
 
 
 def keys_of(model: ModelFile) -> dict[str, Parameter]:
@@ -61,6 +63,47 @@ class Scenario:
         return self["days"]
 
     @property
+    def description(self) -> str:
+        return self["description"]
+
+    @property
+    def caveat(self) -> str:
+        return self["caveat"]
+
+    @property
+    def decide_every(self) -> int:
+        return self["decide_every"]
+
+    @property
+    def integrator(self) -> str:
+        return self["integrator"]
+
+    @property
+    def steps_per_day(self) -> int:
+        return self["steps_per_day"]
+
+    @property
+    def plan_from(self) -> date | None:
+        return self["past.plan_from"]
+
+    @cached_property
+    def supply(self) -> Supply:
+        return section_of(Supply, "supply", self.values)
+
+    @cached_property
+    def limits(self) -> StatedLimits:
+        return section_of(StatedLimits, "limits", self.values)
+
+    @cached_property
+    def strategies(self) -> Strategies:
+        return section_of(Strategies, "strategies", self.values)
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """The model's own, by name."""
+        return {parameter.name: self[f"parameters.{parameter.name}"] for parameter in self.model.parameters}
+
+    @property
     def day_zero(self) -> date:
         return self["day_zero"] or self.start
 
@@ -87,17 +130,20 @@ class Scenario:
 
     @property
     def pulsed(self) -> bool:
-        return bool(self["supply.stages"])
+        return bool(self.supply.stages)
 
     @property
     def first_planned_day(self) -> int:
-        return max((self["past.plan_from"] - self.start).days, 0) if self["past.plan_from"] else 0
+        return max((self.plan_from - self.start).days, 0) if self.plan_from else 0
 
     def date_of(self, day: int) -> date:
         return self.start + timedelta(int(day))
 
     def daily(self, key: str) -> np.ndarray:
-        value, days = self[key], self.counted_days
+        return self.by_day(self[key])
+
+    def by_day(self, value: Steps | float | None) -> np.ndarray:
+        days = self.counted_days
         return value.daily(self.start, days) if isinstance(value, Steps) else np.full(days, value)
 
     def to_toml(self) -> str:

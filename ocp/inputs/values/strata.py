@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.ages import YEARS, Band, band_of_group, parse_band
-from ocp.inputs.files import Cell
-from ocp.inputs.table import fold, text_of
+from ocp.inputs.tables.ages import YEARS, Band, band_of_group, parse_band
+from ocp.inputs.tables.files import Cell
+from ocp.inputs.tables.table import fold, text_of
 
 NO_REGION = "all"
 Label = Band | str

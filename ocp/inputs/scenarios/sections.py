@@ -1,0 +1,48 @@
+"""A scenario's sections as typed fields. schema.py says what each key means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from ocp.inputs.values.series import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    doses_per_day: Steps | float
+    unused: Literal["lost", "stock"]
+    initial_stock: float
+    total_doses: float | None
+    stages: list[int]
+    capacity: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class StatedLimits:
+    daily_capacity: Steps | float | None
+    regional_capacity: np.ndarray | None
+    min_interval_days: int
+    max_interval_days: int | None
+    hesitancy: np.ndarray
+    eligible: np.ndarray
+    min_age: int
+    min_coverage: np.ndarray
+    coverage_by: date | None
+    fairness: float
+
+
+@dataclass(frozen=True, eq=False)
+class Strategies:
+    standard: str
+    signal_days: int
+    empty_regions_keep_weight: bool
+
+
+Section = TypeVar("Section", Supply, StatedLimits, Strategies)
+
+
+def section_of(kind: type[Section], name: str, values: Mapping[str, Any]) -> Section:
+    return kind(**{field.name: values[f"{name}.{field.name}"] for field in fields(kind)})

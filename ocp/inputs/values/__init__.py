@@ -1,0 +1,1 @@
+"""Lays tables and inline values over regions, groups and dates."""
