@@ -16,6 +16,7 @@ from ocp.rollout.campaign import Campaign
 if TYPE_CHECKING:
     from ocp.output.checkup import Checkup
     from ocp.output.fit import Fit
+    from ocp.output.reading import Reading
 
 
 def load(
@@ -67,6 +68,26 @@ def fit(
         raise InputError(f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists.")
     scenario = load_scenario(path, set, model, None if data is None else Path(data))
     return Fit(estimate(scenario, FitOptions(starts, seed, draws, holdout), Watch(progress=progress).say))
+
+
+def read(
+    file: str | Path,
+    key: str,
+    scenario: ScenarioLike | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    model: str | Path | None = None,
+) -> "Reading":
+    """How a key would read a file, with the table's options in `set`. Any more that it needs are guessed."""
+    from ocp.output import reading
+    from ocp.output.page import as_text
+    from ocp.studies.reading import try_reading
+
+    trial = try_reading(file, key, set or {}, None if scenario is None else load(scenario, model=model), model)
+    if trial.problem:
+        seen = as_text([*([reading.contents(trial.table)] if trial.table else []), *reading.guesses(trial)])
+        raise InputError(f"{trial.problem}\n\n{seen}".strip())
+    return reading.Reading(trial)
 
 
 def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":

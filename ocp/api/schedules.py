@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.api.common import Progress, ScenarioLike, with_warnings
 from ocp.api.scenarios import load
-from ocp.errors import InputError
+from ocp.errors import InputError, warn
 from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO
+from ocp.inputs.tables.notation import as_date
 from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_table import DoseRecords
-from ocp.inputs.values.series import as_date
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
 from ocp.optimize.watch import Watch
 from ocp.output import folders
@@ -21,6 +21,7 @@ from ocp.output.spreadsheets import export_schedule
 from ocp.output.tables import stored_schedule
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.studies import uncertainty
+from ocp.studies.check import signs_of_misreading
 from ocp.studies.possibilities import require_distributions, to_score_on
 from ocp.studies.run import Run, default_goal
 from ocp.studies.schedules import Schedule, as_solved, given_doses, read_schedule, schedule_name, score_schedule
@@ -35,7 +36,10 @@ def _campaign(scenario: ScenarioLike, samples: int | None = None) -> Campaign:
     loaded = load(scenario)
     if samples is not None:
         require_distributions(loaded, samples, "--samples")
-    return Campaign(loaded)
+    campaign = Campaign(loaded)
+    for message in signs_of_misreading(campaign):
+        warn(message)
+    return campaign
 
 
 def _sampled(

@@ -14,8 +14,12 @@ def main() -> None:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     from ocp.cli.commands import app
 
+    shown: set[str] = set()
+
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        print(f"Warning: {message}", file=sys.stderr)
+        if str(message) not in shown:
+            print(f"Warning: {message}", file=sys.stderr)
+        shown.add(str(message))
 
     warnings.showwarning = show
     warnings.simplefilter("ignore")

@@ -254,6 +254,24 @@ def check(
     session.show(ocp.check(ocp.load(scenario, session.overrides(set_), model=model)), json)
 
 
+@app.command()
+def read(
+    file: Annotated[str, Argument(help="A CSV, TSV, Excel or JSON table.")],
+    key: Annotated[
+        str, Option("--as", metavar="KEY", help="Such as population, doses_per_day, past.given or fit.observed.deaths.")
+    ],
+    scenario: Annotated[str | None, Option(help="Match it to this scenario's groups, regions and dates.")] = None,
+    set_: Annotated[
+        list[str] | None,
+        Option("--set", metavar="OPTION=VALUE", help="A table's option, as in where.country=Kenya. Repeatable."),
+    ] = None,
+    model: o.Model = None,
+    json: o.Json = False,
+) -> None:
+    """Show how a table would be read, and the line for the scenario."""
+    session.show(ocp.read(file, key, scenario, set=session.table_options(set_), model=model), json)
+
+
 @app.command("list")
 def list_(
     scenario: Annotated[str | None, Argument(help="Show this scenario's objectives and keys.")] = None,

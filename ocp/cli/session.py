@@ -36,6 +36,15 @@ def overrides(texts: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in _assignments(texts, "--set", "days=180").items()}
 
 
+def table_options(texts: list[str] | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, value in _assignments(texts, "--set", "scale=1000").items():
+        name, _, label = key.partition(".")
+        earlier = options[name] if isinstance(options.get(name), dict) else {}
+        options[name] = {**earlier, label: parse_value(value)} if label else parse_value(value)
+    return options
+
+
 def grid_values(texts: list[str]) -> dict[str, list[Any]]:
     """Commas inside brackets belong to one value."""
     pairs = _assignments(texts, "--vary", "r_eff=1,1.25")

@@ -1,8 +1,10 @@
 """Reads TOML, and writes it with one line for each list of numbers."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,18 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {'0' + text if re.fullmatch(r'[.][0-9]+', text) else text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+
+
+def inline(value: Any) -> str:
+    """A value as TOML on one line."""
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key) else inline(key) for key in map(str, value)]
+        return "{" + ", ".join(f"{key} = {inline(item)}" for key, item in zip(keys, value.values())) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)
 
 
 def text_table(keys: Sequence[str], text: str) -> str:

@@ -73,4 +73,6 @@ class CellStore:
         if index in self._doses:
             return self._doses[index]
         system = self._system(index)
-        return doses_within_horizon(read_doses(self._path(index, "csv"), system.scenario.dose_groups), system)
+        return doses_within_horizon(
+            read_doses(self._path(index, "csv"), system.scenario.dose_groups, by_day=True), system
+        )

@@ -1,22 +1,26 @@
 """What was read from a scenario: what check returns."""
 
+from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ocp.errors import recorded_warnings
 from ocp.optimize.optimizer import Optimizer
 from ocp.output.page import Section, as_text, counted, day, number
+from ocp.output.telling.files import heading_of, reading_of
 from ocp.rollout.order import national
-from ocp.studies.check import doubts
+from ocp.studies.check import doubts, recipe_accounts, supply_and_demand
 
 
 class Checkup:
     def __init__(self, optimizer: Optimizer) -> None:
         campaign = optimizer.campaign
         scenario, system, limits = campaign.scenario, campaign.system, campaign.limits
-        setting, doses_each = system.nominal, system.dose_shape[0] * system.at_once
-        self._scenario, self.warnings = scenario, [*scenario.warnings, *doubts(campaign)]
+        setting, (supply, demand) = system.nominal, supply_and_demand(campaign)
+        with recorded_warnings() as of_recipe:
+            self._accounts = {**scenario.accounts, **(recipe_accounts(campaign) if "fit" in scenario.written else {})}
+        self._scenario, self.warnings = scenario, [*scenario.warnings, *of_recipe, *doubts(campaign)]
         self.groups = pd.DataFrame(
             {
                 "group": scenario.dose_groups.labels,
@@ -25,7 +29,6 @@ class Checkup:
                 "eligible_and_willing": national(limits, limits.willing),
             }
         )
-        owed = np.ptp(limits.before.sum(axis=1))
         self.summary: dict[str, Any] = {
             "scenario": scenario.name,
             "model": scenario.model.name,
@@ -33,11 +36,12 @@ class Checkup:
             "groups": self.groups.to_dict("records"),
             "r0": system.reproduction(system.naive_state(), setting.contexts[0]),
             "r_now": system.reproduction(setting.state, setting.contexts[0]),
-            "supply": float(limits.usable()[-1]) * system.at_once,
-            "demand": float(limits.willing.sum() * doses_each + owed),
+            "supply": supply,
+            "demand": demand,
             "states": setting.state.size,
             "decisions": optimizer.space.size,
             "limit_rows": len(optimizer.space.lower),
+            "files": {key: asdict(account) for key, account in self._accounts.items()},
             "warnings": self.warnings,
         }
 
@@ -58,4 +62,5 @@ class Checkup:
         ]
         table = self.groups.map(lambda value: value if isinstance(value, str) else number(value))
         table.columns = pd.Index(["Group", "People", "Vaccinated", "Eligible and willing"])
-        return as_text([Section(f"Scenario {scenario.name}", lines), Section("Groups", [table])])
+        files = [Section(heading_of(key, each), [reading_of(each)]) for key, each in self._accounts.items()]
+        return as_text([Section(f"Scenario {scenario.name}", lines), Section("Groups", [table]), *files])

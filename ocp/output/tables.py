@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocp.inputs.tables.table import open_table, text_of
+from ocp.inputs.tables.labels import text_of
+from ocp.inputs.tables.opening import open_table
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import at_stake

@@ -1,31 +1,28 @@
 """Input that is valid, but looks like a mistake."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from ocp.errors import InputError, warn
 from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.tables.account import Account, recorded_accounts
+from ocp.inputs.values.reciprocity import imbalance, looks_transposed
 from ocp.inputs.values.series import Steps
 from ocp.rollout.campaign import Campaign
 
 _FAR_FROM_RECIPROCAL = 0.15
-
-
-def imbalance(contacts: np.ndarray, people: np.ndarray) -> float:
-    """0 where contacts from i to j equal those from j to i, and 1 where all go one way."""
-    pairs = people[:, None] * contacts
-    return float(np.abs(pairs - pairs.T).sum() / max(2 * pairs.sum(), 1e-300))
+_AMPLE = 10  # times the demand
 
 
 def _matrix_doubts(scenario: Scenario) -> list[str]:
     people, doubts = scenario.strata.population.sum(axis=0), []
     for name, key in keys_of(scenario.model).items():
         if key.shape == "contacts" and scenario[name] is not None:
-            as_given, turned = imbalance(scenario[name], people), imbalance(scenario[name].T, people)
-            if turned < 0.7 * as_given and as_given > 0.03:
-                doubts.append(
-                    f"{name} looks transposed: contacts between groups are {as_given:.0%} out of balance, and "
-                    f"{turned:.0%} when turned. A row is the person and a column the contact; set transpose = true."
-                )
-            elif as_given > _FAR_FROM_RECIPROCAL:
+            if evidence := looks_transposed(scenario[name], people):
+                doubts.append(f"{name} {evidence}; set transpose = true.")
+            elif (as_given := imbalance(scenario[name], people)) > _FAR_FROM_RECIPROCAL:
                 doubts.append(
                     f"{name} is far from reciprocal: contacts between groups are {as_given:.0%} out of balance. "
                     "Check that it belongs to this population, or set reciprocal = true."
@@ -51,9 +48,66 @@ def _unit_doubts(scenario: Scenario) -> list[str]:
     return doubts
 
 
+def supply_and_demand(campaign: Campaign) -> tuple[float, float]:
+    """In doses. The demand includes second doses that are owed on the first day."""
+    system, limits = campaign.system, campaign.limits
+    demand = limits.willing.sum() * system.dose_shape[0] * system.at_once + np.ptp(limits.before.sum(axis=1))
+    return float(limits.usable()[-1]) * system.at_once, float(demand)
+
+
+def signs_of_misreading(campaign: Campaign) -> list[str]:
+    """What a file that was misread leads to. Every command warns of these."""
+    scenario, limits = campaign.scenario, campaign.limits
+    demand, found = supply_and_demand(campaign)[1], []
+    arriving = limits.arrivals[: scenario.days].sum() * campaign.system.at_once
+    if demand < 1:
+        found.append(
+            "Nobody is waiting for a dose. Check the population's ages and unit, and min_age, eligible, hesitancy and "
+            "any doses given."
+        )
+    elif arriving > _AMPLE * demand:
+        found.append(
+            f"The supply of {arriving:,.0f} doses is {arriving / demand:,.0f} times the demand of {demand:,.0f}. Check "
+            "that it is no running total (cumulative = true), and that the population is not in thousands (scale)."
+        )
+    people = scenario.strata.population.sum(axis=0)
+    for parameter in scenario.model.parameters:
+        value, key = scenario.parameters[parameter.name], f"parameters.{parameter.name}"
+        if parameter.shape == "contacts" and key in scenario.accounts and (evidence := looks_transposed(value, people)):
+            found.append(f"{key} {evidence}; set transpose = true.")
+    return found
+
+
+def recipe_accounts(campaign: Campaign) -> dict[str, Account]:
+    """How the files of a [fit] section are read. One that cannot be is only a warning, as a solve does not need it."""
+    from ocp.studies.fitting.observations import Entry
+    from ocp.studies.fitting.recipe import Recipe
+
+    scenario, system, found = campaign.scenario, campaign.system, dict[str, Account]()
+
+    def record(key: str, read: Callable[[], object]) -> None:
+        try:
+            with recorded_accounts() as accounts:
+                read()
+            found.update({key: accounts[-1]} if accounts else {})
+        except InputError as error:
+            warn(f"{key}: {error}")
+
+    try:
+        recipe = Recipe.of(scenario)
+    except InputError as error:
+        warn(str(error))
+        return found
+    record("fit.doses", partial(recipe.real_doses, scenario, system))
+    record("fit.change_points", partial(recipe.pieces, scenario, scenario.days))
+    for name, raw in recipe.observed.items():
+        record(f"fit.observed.{name}", partial(Entry, system, name, raw))
+    return found
+
+
 def doubts(campaign: Campaign) -> list[str]:
     scenario, trajectory = campaign.scenario, campaign.standard.trajectory
-    found = _matrix_doubts(scenario) + _unit_doubts(scenario)
+    found = list(dict.fromkeys(signs_of_misreading(campaign) + _matrix_doubts(scenario) + _unit_doubts(scenario)))
     series = trajectory.totals.get("infections", next(iter(trajectory.totals.values()))).sum(axis=1)
     if series.argmax() == len(series) - 1 and series.max() > 0 and not scenario.follows_up_if_needed:
         found.append(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
+from ocp.extras import missing_extra
 from ocp.modeling.batch import Batch
 from ocp.optimize.export import export
 from ocp.optimize.linear import project
@@ -60,7 +61,7 @@ def _algorithm(space: DoseSpace, evaluate: Callable[[np.ndarray], tuple[np.ndarr
         from pymoo.core.repair import Repair
         from pymoo.core.termination import NoTermination
     except ImportError:
-        raise InputError("--method spea2 needs pymoo. Install ocp with the extra: pip install '.[spea2]'.") from None
+        raise missing_extra("spea2", "--method spea2", "pymoo") from None
     generator, scores = np.random.default_rng(seed), dict[bytes, np.ndarray]()
 
     class Allocation(Problem):

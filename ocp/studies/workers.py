@@ -10,6 +10,7 @@ from concurrent.futures import as_completed
 from typing import Any
 
 from ocp.errors import InputError
+from ocp.extras import missing_extra
 from ocp.threads import cores, one_thread
 
 _ONE_THREAD = dict.fromkeys(("OCP_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -72,7 +73,7 @@ def _on_cluster(work: Callable[[Any], Any], tasks: Mapping[int, Any], address: s
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install ocp with the extra: pip install '.[cluster]'.") from None
+        raise missing_extra("cluster", "--scheduler", "Dask") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

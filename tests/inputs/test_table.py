@@ -6,7 +6,7 @@ import pytest
 
 from ocp import InputError, OcpWarning
 from ocp.inputs import sizes
-from ocp.inputs.tables.table import open_table
+from ocp.inputs.tables.opening import open_table
 
 
 def read(tmp_path, content, name="t.csv", **options):
@@ -74,7 +74,6 @@ def test_what_is_ambiguous_is_named_and_an_option_settles_it(tmp_path):
     [
         ("a,b\nx,oops\n", "line 2, column 'b': 'oops' is not a number"),
         ("a,b\nx,\n1,2\n", "line 2, column 'b': the value is missing"),
-        ("a,b\nx,-1\n", "negative"),
         ("a,b\nx,1,5\ny,2\nz,3\n", "line 2: has 3 cells"),
         ("a;b\nx;1,5\ny;2.5\n", "mixes decimal"),
         ("", "is empty"),

@@ -34,11 +34,11 @@ def find_scenario(name: str | Path, file_name: str = "scenario.toml") -> Path:
             return candidate
     known = {key: file.with_name(file_name) for key, file in built_in_scenarios().items()}
     known = {key: file for key, file in known.items() if file.is_file()}
-    if str(name) not in known:
+    if str(name).lower() not in known:
         raise InputError(
             f"'{name}' is not a file, a folder with a {file_name}, or a built-in. {suggest(str(name), known)}"
         )
-    return known[str(name)]
+    return known[str(name).lower()]
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,13 @@ def find_model(named: Any, chosen: str | Path | None) -> ModelFile:
     """The model given on the command line, or else the built-in one that the scenario names."""
     from ocp.inputs.tables.files import decode, read_bytes
 
-    known = built_in_models()
-    if chosen is None and str(named) not in known:
+    known, name = built_in_models(), str(named if chosen is None else chosen)
+    if name.strip().lower() in known and (chosen is None or not Path(name).is_file()):
+        name = name.strip().lower()
+    if chosen is None and name not in known:
         raise InputError(
             f"model = {named!r} is not a built-in model. {suggest(str(named), known)} "
             "A scenario never runs code: name your own model with --model FILE.py."
         )
-    name = str(named if chosen is None else chosen)
     path = known.get(name, Path(name).expanduser())
     return ModelFile(path.stem, str(path), decode(read_bytes(path), path), name in known)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.values.population import is_number
+from ocp.inputs.tables.options import is_number
 
 _ARGUMENTS = {
     "uniform": ("low", "high"),

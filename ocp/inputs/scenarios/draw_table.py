@@ -13,11 +13,15 @@ from ocp.errors import InputError, suggest, warn
 from ocp.inputs import sizes
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.scenarios.schema import STATES
-from ocp.inputs.tables.table import Table, check_options, fold, open_table, table_from_text, text_of
+from ocp.inputs.tables.labels import fold, text_of
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.opening import chosen_rows, open_table, table_from_text
+from ocp.inputs.tables.options import OPENING, is_file
+from ocp.inputs.tables.reading import close_account
+from ocp.inputs.tables.table import Table
 from ocp.inputs.values.joint_draws import Drawn, JointDraws
 from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
-from ocp.inputs.values.population import is_file
-from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata, label_of
 
 # What samplers add of their own, and the reporting shares of a fit, which are no part of a model.
@@ -32,13 +36,12 @@ def _opened(raw: Any, scenario: Scenario) -> Table:
         return table_from_text(raw["text"], "the scenario's own table")
     if not is_file(raw):
         raise InputError(f"{raw!r} must be a file with a row for each draw and a column for each parameter.")
-    check_options(raw if isinstance(raw, Mapping) else {})
-    table = open_table(raw, scenario.folder)
+    table = chosen_rows(open_table(raw, scenario.folder, OPENING))
     # Stan writes any warm-up above this comment.
     adapted = [line for line, cells in table.comments if text_of(cells[0]).startswith("# Adaptation terminated")]
     if len(adapted) > 1 and table.rows[0][0] < adapted[0]:
         raise table.error("joins several of Stan's chains with their warm-up. Save them without it.")
-    return table.keep(line > adapted[0] for line, _ in table.rows) if adapted else table
+    return table.keep((line > adapted[0] for line, _ in table.rows), "warm-up") if adapted else table
 
 
 def _name_and_label(title: str, known: Mapping[str, str]) -> tuple[str, str] | None:
@@ -59,7 +62,7 @@ def _numbers(table: Table, columns: list[int], key: Parameter) -> np.ndarray:
     except (TypeError, ValueError):
         plain = False
     if not plain:
-        numbers = np.column_stack([table.numbers(column, signed=True) for column in columns])
+        numbers = np.column_stack([table.numbers(column) for column in columns])
     wrong = (numbers < key.low) | (numbers > key.high) | ((numbers <= 0) & key.positive)
     if wrong.any():
         row, index = np.argwhere(wrong)[0]
@@ -211,4 +214,5 @@ def read_draws(raw: Any, scenario: Scenario) -> JointDraws:
             parts.append(_drawn(key, nominal, [label for _, label in placed], numbers, scenario))
         except InputError as error:
             raise table.error(f"{name}: {error}") from None
+    close_account(table, {c: name for name, placed in columns.items() for c, _ in placed}, [], counts=False)
     return JointDraws(table.name, parts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,16 @@ from ocp.inputs.scenarios.distributions import Distribution
 from ocp.inputs.scenarios.draw_table import read_draws
 from ocp.inputs.scenarios.scenario import Scenario, keys_of
 from ocp.inputs.scenarios.schema import FORMAT_VERSION, SECTIONS, SPECIAL, STATES
+from ocp.inputs.tables.account import Account, Remedy, Unsettled, recorded_accounts
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.options import is_file
 from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_groups import DoseGroups
 from ocp.inputs.values.dose_table import read_doses
 from ocp.inputs.values.joint_draws import JointDraws
 from ocp.inputs.values.parameter import LABELLED_SHAPES, NUMERIC_SHAPES, Parameter
-from ocp.inputs.values.population import inline_by_label, is_file, read_strata
-from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.population import inline_by_label, read_strata
+from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
 
 _OPEN_SECTIONS = (*STATES, "uncertainty", "subgroups")  # their keys are the user's own names
@@ -75,13 +79,20 @@ class _Reader:
         self.written = dict(written)
         self.keys = keys_of(model)
         self.mistakes: list[str] = []
+        self.remedies: list[Remedy] = []  # for the first table that needs one
+        self.accounts: dict[str, Account] = {}
 
     def attempt(self, name: str, read: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return read(*arguments)
+            with recorded_accounts() as accounts:
+                value = read(*arguments)
         except InputError as error:
             self.mistakes.append(f"{name}: {error}")
+            self.remedies = self.remedies or (error.remedies if isinstance(error, Unsettled) else [])
             return None
+        if accounts and is_file(self.written.get(name)):
+            self.accounts[name] = accounts[-1]
+        return value
 
     def override(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():
@@ -105,12 +116,18 @@ class _Reader:
         inside = {key.partition(".")[2]: v for key, v in self.written.items() if key.startswith(name + ".")}
         return inside | (self.written[name] if isinstance(self.written.get(name), Mapping) else {})
 
+    def start(self) -> date | None:
+        try:
+            return as_date(self.written.get("start"))
+        except InputError:  # it is reported under its own key
+            return None
+
     def value(self, name: str, strata: Strata | None) -> Any:
         key = self.keys[name]
         raw = self.written.get(name, key.default)
         if raw is ...:
             raise InputError(f"is missing. {key.about} Add it to the scenario.".replace("  ", " "))
-        value = key.read(raw, strata, self.folder)
+        value = key.read(raw, strata, self.folder, self.start())
         if edit := self.written.get(_EDITS, {}).get(name):
             if value is None or strata is None or key.shape not in ("age", "region", "stratum", "time"):
                 raise InputError("has no labels to set one by one. Set it whole.")
@@ -146,7 +163,9 @@ class _Reader:
             return read_strata(raw, groups, self.section("subgroups"), self.folder)
         except InputError as error:
             file = str(raw["file"] if isinstance(raw, Mapping) else raw) if is_file(raw) else ""
-            raise InputError(str(error) if Path(file).name in str(error) else f"{file}: {error}") from None
+            if Path(file.partition("#")[0]).name in str(error):
+                raise
+            raise InputError(f"{file}: {error}") from None
 
     def distribution(self, name: str, raw: Any, values: Mapping[str, Any]) -> Distribution:
         key = self.keys.get(f"parameters.{name}")
@@ -183,7 +202,8 @@ class _Reader:
             groups = self.attempt("vaccination_groups", DoseGroups.of, strata, values["vaccination_groups"])
             states = {section: self.state(section, strata) for section in STATES}
         if groups and "past.given" in self.written:
-            past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder)
+            staged = bool(values["supply.stages"])
+            past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder, staged)
         self.stop_at_mistakes()
         assert groups is not None
         scenario = Scenario(
@@ -192,7 +212,7 @@ class _Reader:
         )  # fmt: skip
         draws = None if table is None else self.attempt(DRAWS, self.draws, table, scenario)
         self.stop_at_mistakes()
-        return replace(scenario, draws=draws)
+        return replace(scenario, draws=draws, accounts=self.accounts)
 
     def state(self, section: str, strata: Strata) -> dict[str, Any]:
         people = {}
@@ -208,7 +228,7 @@ class _Reader:
     def stop_at_mistakes(self) -> None:
         if self.mistakes:
             count = f"{len(self.mistakes)} mistake{'s' * (len(self.mistakes) != 1)}"
-            raise InputError("\n  ".join([f"{self.path} has {count}:", *self.mistakes]))
+            raise Unsettled("\n  ".join([f"{self.path} has {count}:", *self.mistakes]), self.remedies)
 
 
 def _conflicts(values: Mapping[str, Any]) -> list[str]:
@@ -262,7 +282,7 @@ def load_scenario(
 def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None, folder: Path | None) -> Scenario:
     data = read_toml(path)
     version = data.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
         raise InputError(
             f"{path}: format_version = {version!r}, but this release reads {FORMAT_VERSION}. Upgrade vaccine-ocp."
         )

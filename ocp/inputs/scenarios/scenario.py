@@ -13,6 +13,7 @@ from ocp.inputs.scenarios.catalog import ModelFile
 from ocp.inputs.scenarios.distributions import Distribution
 from ocp.inputs.scenarios.schema import FORMAT_VERSION, KEYS, LATER_KEYS
 from ocp.inputs.scenarios.sections import StatedLimits, Strategies, Supply, section_of
+from ocp.inputs.tables.account import Account
 from ocp.inputs.toml_text import to_toml
 from ocp.inputs.values.dose_groups import DoseGroups
 from ocp.inputs.values.dose_table import DoseRecords
@@ -43,6 +44,7 @@ class Scenario:
     warnings: tuple[str, ...] = ()  # from reading them
     day_zero_state: dict[str, np.ndarray] = field(default_factory=dict)
     draws: JointDraws | None = None
+    accounts: Mapping[str, Account] = field(default_factory=dict)  # by key: how its file was read
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.strata.count} strata, {self.days} days from {self.start}>"

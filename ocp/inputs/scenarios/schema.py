@@ -1,5 +1,6 @@
 """The keys that every scenario has, whatever its model."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ FORMAT_VERSION = 1
 
 
 class _DaysOrAuto(Key):
-    def read(self, raw: Any, strata: Strata | None, folder: Path) -> Any:
+    def read(self, raw: Any, strata: Strata | None, folder: Path, start: date | None = None) -> Any:
         if isinstance(raw, str) and raw != "auto":
             raise InputError(f'{raw!r} must be "auto", or a whole number of days {self.allowed}.')
         return raw if raw == "auto" else super().read(raw, strata, folder)

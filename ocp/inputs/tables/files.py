@@ -1,7 +1,8 @@
-"""Turns a CSV, TSV, xlsx or JSON file into rows of cells, whatever saved it."""
+"""Turns a CSV, TSV, xlsx, xls or JSON file into rows of cells, whatever saved it."""
 
 import codecs
 import csv
+import gzip
 import io
 import itertools
 import json
@@ -9,14 +10,18 @@ import re
 import unicodedata
 import warnings
 import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError, suggest, warn
 from ocp.inputs import sizes
+from ocp.inputs.tables.account import Unsettled
 
 Cell = str | float | date | None
 Row = tuple[int, list[Cell]]  # the line or sheet row, and its cells
@@ -41,7 +46,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+def decode(data: bytes, path: Path, encoding: str | None = None, is_table: bool = False) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
@@ -53,19 +58,33 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     # Western text has few accents in a row. More point to another script, or to damaged UTF-8.
     if odd := re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", data):
         line = data.count(b"\n", 0, odd.start()) + 1
-        raise InputError(f'{path}, line {line}: is not UTF-8. Save it so, or name its code page: encoding = "cp1251".')
+        remedy = 'Save it so, or name its code page: encoding = "cp1251".' if is_table else "Save it as UTF-8."
+        raise InputError(f"{path}, line {line}: is not UTF-8. {remedy}")
     warn(f"{path} is not UTF-8 and was read as Windows-1252. If labels look wrong, save it as UTF-8.")
     return data.decode("cp1252")
 
 
+def _unzipped(data: bytes, path: Path) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(sizes.MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: is a damaged gzip file. Download it again.") from None
+    sizes.require_at_most(len(data), sizes.MAX_FILE_BYTES, f"{path}: unpacked bytes", _TRIM)
+    return data
+
+
 def read_rows(path: Path, sheet: str | None = None, encoding: str | None = None) -> tuple[list[Row], str]:
     """The file's rows that are not empty, and its separator ('' where it has none)."""
-    data = read_bytes(path)
+    data = _unzipped(read_bytes(path), path)
     if data.startswith(b"PK\x03\x04"):
-        return _workbook_rows(data, path, sheet), ""
+        return _sheet_rows(_xlsx_sheets(data, path), path, sheet), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    text = decode(data, path, encoding)
+        return _sheet_rows(_xls_sheets(data, path), path, sheet), ""
+    text = decode(data, path, encoding, is_table=True)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
+        raise InputError(f"{path}: is a web page or XML. Download the table itself, or save it as xlsx or CSV.")
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r"\s*(\[\s*\{|\{\s*\")", text):
         return _collect(_json_rows(text, path), path), ""
     return text_rows(text, path)
@@ -155,35 +174,63 @@ def _json_rows(text: str, path: Path) -> Iterable[tuple[int, Iterable[Any]]]:
     return enumerate(itertools.chain([names], (map(record.get, names) for record in records)))
 
 
-def _workbook_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
+def _xlsx_sheets(data: bytes, path: Path) -> dict[str, Callable[[], list[Row]]]:
     import openpyxl
 
-    try:
+    @contextmanager
+    def reading() -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles, which are not read
+                yield
+        except InputError:
+            raise
+        except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
+            raise InputError(f"{path}: is not a readable xlsx workbook. Save it as xlsx or CSV.") from None
+
+    def rows(page: Any) -> list[Row]:
+        with reading():
+            page.reset_dimensions()  # some writers state a wrong size
+            return _collect(enumerate(page.iter_rows(values_only=True), 1), path)
+
+    with reading():
         unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
         sizes.require_at_most(
             unpacked, sizes.MAX_UNPACKED_BYTES, f"{path}: unpacked bytes", "Keep only the sheet you need."
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            if sheet is not None:
-                chosen = {title: page for title, page in pages.items() if title.lower() == sheet.lower()}
-                if not chosen:
-                    raise InputError(f"{path}: has no sheet '{sheet}'. {suggest(sheet, pages)}")
-                pages = chosen
-            found = {}
-            for title, page in pages.items():
-                page.reset_dimensions()  # some writers state a wrong size
-                found[title] = _collect(enumerate(page.iter_rows(values_only=True), 1), path)
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
-        raise InputError(f"{path}: is not a readable xlsx workbook. Save it as xlsx or CSV.") from None
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        return {page.title: partial(rows, page) for page in book.worksheets}
+
+
+def _xls_sheets(data: bytes, path: Path) -> dict[str, Callable[[], list[Row]]]:
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is the error's code
+            return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(page: Any) -> list[Row]:
+        return _collect(enumerate((map(value, cells) for cells in page.get_rows()), 1), path)
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    except Exception:  # a damaged file can fail anywhere in the parser
+        raise InputError(f"{path}: is an encrypted or damaged Excel file. Save it as xlsx or CSV.") from None
+    return {page.name: partial(rows, page) for page in book.sheets()}
+
+
+def _sheet_rows(sheets: dict[str, Callable[[], list[Row]]], path: Path, sheet: str | None) -> list[Row]:
+    found = {title: rows() for title, rows in sheets.items() if sheet is None or title.lower() == sheet.lower()}
+    if sheet is not None and not found:
+        raise InputError(f"{path}: has no sheet '{sheet}'. {suggest(sheet, sheets)}")
     tables = {title: rows for title, rows in found.items() if sum(len(cells) > 1 for _, cells in rows) > 1}
     if len(tables) > 1:
-        raise InputError(
+        raise Unsettled(
             f"{path}: has several sheets with tables ({', '.join(tables)}). "
-            'Name one with sheet = "..." in the scenario, or as FILE.xlsx#SHEET.'
+            f'Name one with sheet = "..." in the scenario, or as FILE{path.suffix}#SHEET.',
+            [{"sheet": title} for title in sorted(tables, key=lambda title: -len(tables[title]))],
         )
     return next(iter((tables or found).values()), [])

@@ -5,8 +5,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from typing import Any
 
+from ocp.errors import InputError
+from ocp.inputs.tables.account import Remedy
 from ocp.inputs.tables.files import Cell
+from ocp.inputs.tables.labels import fold, text_of
 
 _SPACING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -18,7 +22,48 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?:[ T]
 _YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})(?:[ T].*)?")
 ISO_WEEK = re.compile(r"(\d{4})[- ]?W ?(\d{1,2})(?:-?([1-7]))?", re.IGNORECASE)
 _NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
-MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", ".", ".."}
+SERIAL_DAY = re.compile(r"[3-7]\d{4}")
+_MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", ".", "..", "...", "…", ":"}
+_BELOW = re.compile(r"(<=?|≤) ?(\d+)")
+_HIDDEN = re.compile(r"\*+|\[?[xc]\]?|suppressed|confidential|censored", re.IGNORECASE)
+VALUE_MISSING = 'the value is missing. Fill it in, or set missing = "zero" if a blank means none'
+
+
+class Unreadable(ValueError):
+    """Continues a sentence that starts with the cell."""
+
+    def __init__(self, cause: str, *remedies: Remedy) -> None:
+        super().__init__(cause)
+        self.remedies = remedies
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
+
+
+def is_suppressed(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_BELOW.fullmatch(cell) or _HIDDEN.fullmatch(cell))
+
+
+def suppressed_value(text: str, option: float | str | None) -> float:
+    """The middle of <5 is that of 1 to 4, since publishers show a 0."""
+    below = _BELOW.fullmatch(text)
+    if isinstance(option, int | float):
+        return option
+    if not below:
+        raise Unreadable("hides a count. Say what it stands for, as in suppressed = 2", {"suppressed": 2})
+    if option is None:
+        raise Unreadable(
+            'hides a small count. Say what it stands for, with suppressed = "middle" or a number',
+            {"suppressed": "middle"},
+        )
+    return (int(below[2]) + (below[1] != "<")) / 2
+
+
+def same_label(cell: Cell, label: Any) -> bool:
+    """Also where a spreadsheet has dropped the zeros in front of a code."""
+    one, other = fold(cell), fold(label)
+    return one == other or (one.isdecimal() and other.isdecimal() and one.lstrip("0") == other.lstrip("0"))
 
 
 def _digits(text: str) -> str:
@@ -45,13 +90,13 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def parse_number(cell: Cell, mark: str | None, separator: str, counts: bool) -> float:
-    """Raises ValueError with the cause. `counts` says that the column counts people or doses."""
+    """`counts` says that the column counts people or doses."""
     if isinstance(cell, float) and math.isfinite(cell):
         return cell
     if isinstance(cell, str) and cell.isdecimal():
         return float(cell)
     if not isinstance(cell, str) or not looks_numeric(cell):
-        raise ValueError("is not a number. Correct it")
+        raise Unreadable("is not a number. Correct it")
     text = _digits(cell)
     if mark is None and _EITHER.fullmatch(text):
         if counts and ("," in text or separator == ";"):
@@ -59,16 +104,18 @@ def parse_number(cell: Cell, mark: str | None, separator: str, counts: bool) -> 
         elif not counts and "." in text and separator != ";":
             mark = "."
         else:
-            raise ValueError(
+            raise Unreadable(
                 'may have a decimal mark or a thousands separator. Say which with decimal = "." or '
-                'decimal = ",", or save the file without thousands separators'
+                'decimal = ",", or save the file without thousands separators',
+                {"decimal": "."},
+                {"decimal": ","},
             )
     mark = mark or ("." if _FORMS["."].fullmatch(text) else ",")
     if not _FORMS[mark].fullmatch(text):
-        raise ValueError(f"does not use the table's decimal mark '{mark}'. Correct it")
+        raise Unreadable(f"does not use the table's decimal mark '{mark}'. Correct it")
     value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
     if not math.isfinite(value):
-        raise ValueError("is too large. Correct it")
+        raise Unreadable("is too large. Correct it")
     return value / 100 if cell.endswith("%") else value
 
 
@@ -84,13 +131,17 @@ def day_comes_first(cells: Iterable[Cell]) -> bool | None:
 
 
 def parse_date(cell: Cell, day_first: bool | None) -> date:
-    """Raises ValueError with the cause. An ISO week stands for its Monday."""
+    """An ISO week stands for its Monday."""
     if isinstance(cell, date):
         return cell
     text = f"{cell:.0f}" if isinstance(cell, float) else cell or ""
     numeric = _NUMERIC_DATE.fullmatch(text)
     if numeric and day_first is None and int(numeric[1]) != int(numeric[3]):
-        raise ValueError("may be day-first or month-first. Write dates as YYYY-MM-DD, or set day_first = true or false")
+        raise Unreadable(
+            "may be day-first or month-first. Write dates as YYYY-MM-DD, or set day_first = true or false",
+            {"day_first": True},
+            {"day_first": False},
+        )
     try:
         if numeric:
             day, month = (numeric[1], numeric[3]) if day_first else (numeric[3], numeric[1])
@@ -100,12 +151,31 @@ def parse_date(cell: Cell, day_first: bool | None) -> date:
         if match := ISO_WEEK.fullmatch(text):
             return date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1))
     except ValueError:
-        raise ValueError("is not a day of the calendar. Correct it") from None
-    if re.fullmatch(r"[3-7]\d{4}", text):  # a spreadsheet's serial day
+        raise Unreadable("is not a day of the calendar. Correct it") from None
+    if SERIAL_DAY.fullmatch(text):  # a spreadsheet's
         return date(1899, 12, 30) + timedelta(int(text))
     for form in _NAMED_MONTH:
         try:
             return datetime.strptime(re.sub(r"[ ,-]+", " ", text), form).date()
         except ValueError:
             continue
-    raise ValueError("is not a date. Write it as YYYY-MM-DD")
+    raise Unreadable("is not a date. Write it as YYYY-MM-DD")
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """Plain numbers do not, though a column that is titled as dates may hold them."""
+    if isinstance(cell, date):
+        return True
+    if not isinstance(cell, str) or cell.isdecimal() or not any(map(str.isdigit, cell)):
+        return False
+    try:
+        return bool(_NUMERIC_DATE.fullmatch(cell) or parse_date(cell, True))
+    except Unreadable:
+        return False
+
+
+def as_date(raw: Any) -> date:
+    try:
+        return parse_date(raw.isoformat() if isinstance(raw, date) else text_of(raw), None)
+    except Unreadable as cause:
+        raise InputError(f"'{raw}' {cause}.") from None

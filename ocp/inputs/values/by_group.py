@@ -1,6 +1,7 @@
 """Values by group, by region or by both, from a number, a list, a TOML table or a file."""
 
 from collections.abc import Mapping, Sized
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,28 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.inputs.tables.ages import YEARS, Band
-from ocp.inputs.tables.table import check_options
-from ocp.inputs.values.population import inline_by_label, is_file, is_number, read_by_label
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.opening import Source
+from ocp.inputs.tables.options import COMMON, NUMBERS_BY_LABEL, SWITCH, is_file, is_number
+from ocp.inputs.tables.wanted import Wanted
+from ocp.inputs.values.population import by_label, inline_by_label, labelled_entries
 from ocp.inputs.values.strata import NO_REGION, Label, Strata, label_of
+
+_OPTIONS = COMMON | {"replace": NUMBERS_BY_LABEL, "interpolate": SWITCH}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    counts: bool
+    share: bool
+    default: Any
+
+    def entries(self, source: Source, folder: Path, strata: Strata | None, regional: bool = False) -> Entries:
+        names = (self.name, "value", "obs_value")
+        wanted = Wanted(names, ("region", "age") if regional else ("age", "region"), self.counts, share=self.share)
+        wanted = replace(wanted, is_known=strata.is_known) if strata else wanted
+        return labelled_entries(source, folder, wanted, _OPTIONS)
 
 
 def _listed(raw: Any, labels: tuple[str, ...]) -> np.ndarray:
@@ -36,12 +56,6 @@ def _listed_by_group(raw: Any, strata: Strata, counts: bool) -> np.ndarray:
     return people / people.sum(axis=0).clip(1e-30) @ np.array(list(values.values()))
 
 
-def _file(raw: Any, name: str, folder: Path, counts: bool) -> tuple[dict[str, dict[Label, float]], str]:
-    options = raw if isinstance(raw, Mapping) else {"file": raw}
-    check_options(options, "column", "columns", "replace", "interpolate")
-    return read_by_label(raw, folder, (name, "value"), counts), str(folder / options["file"])
-
-
 def _interpolated(values: dict[Label, float]) -> dict[Label, float]:
     """Values at exact ages, such as a life table's, as values at the middle of each year of age."""
     points = sorted((label.low, value) for label, value in values.items() if isinstance(label, Band))
@@ -60,23 +74,32 @@ def _merged(values: dict[Label, float], strata: Strata, counts: bool, fallback: 
     return strata.average(values, None if fallback is None else _listed(fallback, strata.groups))
 
 
-def by_age(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, default: Any) -> np.ndarray:
-    if not is_file(raw):
-        if isinstance(raw, Mapping):
-            return _merged(inline_by_label(raw), strata, counts, default if is_number(default) else None)
-        return _listed_by_group(raw, strata, counts)
-    found, path = _file(raw, name, folder, counts)
-    options = raw if isinstance(raw, Mapping) else {}
+def _national(entries: Entries, quantity: Quantity, strata: Strata) -> np.ndarray:
+    found, table = by_label(entries), entries.table
+    if len(found) > 1:
+        title = entries.title("region")
+        adding = [{"sum_over": [title]}] if quantity.counts else []
+        raise table.doubt(
+            "has several regions, but this value is by group only. Choose one with where"
+            + (f', or add them up with sum_over = ["{title}"].' if adding else "."),
+            *adding,
+            *({"where": {title: region}} for region in list(found)[:12]),
+        )
+    values, own = next(iter(found.values())), table.options.own
     try:
-        if len(found) > 1:
-            raise InputError('has several regions, but this value is by group only. Choose one with "where".')
-        values = next(iter(found.values()))
-        merged = _merged(_interpolated(values) if options.get("interpolate") else values, strata, counts, None)
+        merged = _merged(_interpolated(values) if own.get("interpolate") else values, strata, quantity.counts, None)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if "replace" in options:
-        return strata.average(inline_by_label(options["replace"]), merged)
-    return merged
+        raise table.error(str(error)) from None
+    return strata.average(inline_by_label(own["replace"]), merged) if "replace" in own else merged
+
+
+def by_age(raw: Any, quantity: Quantity, strata: Strata, folder: Path) -> np.ndarray:
+    if is_file(raw):
+        return _national(quantity.entries(raw, folder, strata), quantity, strata)
+    if isinstance(raw, Mapping):
+        default = quantity.default if is_number(quantity.default) else None
+        return _merged(inline_by_label(raw), strata, quantity.counts, default)
+    return _listed_by_group(raw, strata, quantity.counts)
 
 
 def _placed(values: Mapping[str, Any], strata: Strata, fallback: Any) -> list[Any]:
@@ -87,34 +110,58 @@ def _placed(values: Mapping[str, Any], strata: Strata, fallback: Any) -> list[An
     return [by_index.get(index, fallback) for index in range(len(strata.regions))]
 
 
-def by_region(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, default: Any) -> np.ndarray:
+def _regional(entries: Entries, strata: Strata) -> np.ndarray:
+    found, table = by_label(entries), entries.table
+    if any(len(values) > 1 for values in found.values()):
+        title = entries.title("age")
+        raise table.doubt(
+            f'has several rows for a region. Choose with where, or add counts up with sum_over = ["{title}"].',
+            {"sum_over": [title]},
+        )
+    try:
+        return np.array(_placed({region: sum(values.values()) for region, values in found.items()}, strata, None))
+    except InputError as error:
+        raise table.error(str(error)) from None
+
+
+def by_region(raw: Any, quantity: Quantity, strata: Strata, folder: Path) -> np.ndarray:
     if is_file(raw):
-        found, path = _file(raw, name, folder, counts)
-        try:
-            if any(len(values) > 1 for values in found.values()):
-                raise InputError("has several rows for a region. Keep one for each.")
-            return np.array(_placed({k: sum(v.values()) for k, v in found.items()}, strata, None))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return _regional(quantity.entries(raw, folder, strata, regional=True), strata)
     if isinstance(raw, Mapping):
         named = {region: value for region, value in raw.items() if region != "default"}
-        raw = _placed(named, strata, raw.get("default", default))
+        raw = _placed(named, strata, raw.get("default", quantity.default))
     return _listed(raw, strata.regions)
 
 
-def by_stratum(raw: Any, name: str, strata: Strata, folder: Path, counts: bool, default: Any) -> np.ndarray:
-    """Regions by groups. A value by group alone holds in every region."""
-    if is_file(raw) and strata.has_regions:
-        found, path = _file(raw, name, folder, counts)
-        try:
-            if list(found) != [NO_REGION]:
-                return np.array([_merged(values, strata, counts, None) for values in _placed(found, strata, None)])
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    elif not is_file(raw) and isinstance(raw, Mapping) and any(isinstance(v, Mapping | list) for v in raw.values()):
-        regional = _placed(raw, strata, default)
-        return np.array([by_age(values, name, strata, folder, counts, default) for values in regional])
-    national = by_age(raw, name, strata, folder, counts, default)
-    if counts and strata.has_regions and not is_number(raw):
+def _over_groups(regional: np.ndarray, strata: Strata, counts: bool) -> np.ndarray:
+    shares = strata.population / np.maximum(strata.population.sum(axis=1, keepdims=True), 1e-30)
+    return regional[:, None] * (shares if counts else np.ones_like(shares))
+
+
+def _over_regions(national: np.ndarray, strata: Strata, counts: bool) -> np.ndarray:
+    if counts and strata.has_regions:
         return national * strata.population / np.maximum(strata.population.sum(axis=0), 1e-30)
     return np.tile(national, (len(strata.regions), 1))
+
+
+def _from_file(entries: Entries, quantity: Quantity, strata: Strata) -> np.ndarray:
+    found = by_label(entries)
+    if not strata.has_regions or list(found) == [NO_REGION]:
+        return _over_regions(_national(entries, quantity, strata), strata, quantity.counts)
+    if all(list(values) == [NO_REGION] for values in found.values()):
+        return _over_groups(_regional(entries, strata), strata, quantity.counts)
+    try:
+        return np.array([_merged(values, strata, quantity.counts, None) for values in _placed(found, strata, None)])
+    except InputError as error:
+        raise entries.table.error(str(error)) from None
+
+
+def by_stratum(raw: Any, quantity: Quantity, strata: Strata, folder: Path) -> np.ndarray:
+    """Regions by groups. A rate by group or by region alone holds in each of the other, and a count is shared out."""
+    if is_file(raw):
+        return _from_file(quantity.entries(raw, folder, strata), quantity, strata)
+    if isinstance(raw, Mapping) and any(isinstance(value, Mapping | list) for value in raw.values()):
+        return np.array([by_age(own, quantity, strata, folder) for own in _placed(raw, strata, quantity.default)])
+    if isinstance(raw, Mapping) and any(strata.is_known("region", k) and not strata.is_known("age", k) for k in raw):
+        return _over_groups(by_region(raw, quantity, strata, folder), strata, quantity.counts)
+    return _over_regions(by_age(raw, quantity, strata, folder), strata, quantity.counts and not is_number(raw))

@@ -9,8 +9,8 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.tables.ages import Band, band_of_group, parse_band
-from ocp.inputs.tables.table import fold
-from ocp.inputs.values.strata import Label, Strata, label_of
+from ocp.inputs.tables.labels import fold
+from ocp.inputs.values.strata import RELABEL, Label, Strata, label_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,10 @@ class DoseGroups:
     def summed(self, by_stratum: np.ndarray) -> np.ndarray:
         return (np.reshape(by_stratum, self.strata.population.shape) @ self.membership.T).ravel()
 
+    def is_known(self, role: str, label: str) -> bool:
+        own = role == "age" and fold(label) in map(fold, self.labels)
+        return own or self.strata.is_known(role, label)
+
     def index_of(self, label: Label) -> int:
         """The label that is, or wholly contains, the given one."""
         for index, own in enumerate(self.labels):
@@ -69,4 +73,4 @@ class DoseGroups:
         for index, own in enumerate(self.labels):
             if isinstance(label, Band) and (band := parse_band(own)) and band.contains(label):
                 return index
-        raise InputError(f"'{label}' is not one of the scenario's groups. {suggest(str(label), self.labels)}")
+        raise InputError(f"'{label}' is not one of the scenario's groups. {suggest(str(label), self.labels)} {RELABEL}")

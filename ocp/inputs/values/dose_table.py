@@ -1,24 +1,41 @@
 """Reads doses by date, region, group and dose number from any of a schedule's forms."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ocp.errors import InputError
+from ocp.inputs.tables.across import turned
 from ocp.inputs.tables.ages import Band
-from ocp.inputs.tables.files import Cell
-from ocp.inputs.tables.table import AGE, DATE, REGION, Table, check_options, fold, open_table, text_of
+from ocp.inputs.tables.columns import key_columns, unused_numbers
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import AGE, EVERYONE, TITLES, fold, fold_title
+from ocp.inputs.tables.opening import open_table, table_from_rows
+from ocp.inputs.tables.options import COMMON, SWITCH, is_file
+from ocp.inputs.tables.reading import prepared, read_entries
+from ocp.inputs.tables.table import Table
+from ocp.inputs.tables.wanted import Wanted
 from ocp.inputs.values.dose_groups import DoseGroups
-from ocp.inputs.values.strata import NO_REGION, label_of
+from ocp.inputs.values.strata import label_of
 
+COLUMNS = ["date", "region", "age_group", "dose", "doses"]
+OPTIONS = COMMON | {"shares": SWITCH}
 _WIDE_TITLE = re.compile(r"(.+?)[ _]dose[ _](\d)", re.IGNORECASE)
 _DOSE_NUMBERS = {"1": 0, "2": 1, "first": 0, "second": 1, "1st": 0, "2nd": 1, "dose_1": 0, "dose_2": 1}
-Column = tuple[list[Cell], list[int], np.ndarray]  # each row's group label, dose and amount
+_DOSE_TITLES = [
+    re.compile(rf"(n_?)?(({word}|{ordinal})_?doses?|doses?_?{number}|d{number})")
+    for word, ordinal, number in (("first", "1st", 1), ("second", "2nd", 2))
+]
+_WANTED = Wanted(
+    ("doses", "count", "people", "first_doses", "second_doses"), ("date", "age", "region", "dose"), counts=True,
+    flow=True, schedule=True,
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,105 +60,178 @@ class DoseRecords:
         return doses
 
 
-def _looked_up(table: Table, cells: list[Cell], column: int | None, find: Callable[[Cell], Any]) -> list[Any]:
-    found: dict[Cell, Any] = {}
-    for row, cell in enumerate(cells):
-        if cell not in found:
-            try:
-                found[cell] = find(cell)
-            except InputError as error:
-                raise table.error(str(error), None if column is None else row, column) from None
-    return [found[cell] for cell in cells]
+def _looked_up(entries: Entries, dimension: str, find: Callable[[str], int]) -> np.ndarray:
+    found = {}
+    for label in entries.labels(dimension):
+        try:
+            found[label] = find(label)
+        except InputError as error:
+            raise entries.label_error(dimension, label, str(error)) from None
+    return entries.frame[dimension].map(found).to_numpy(dtype=int)
 
 
-def _dose_number(cell: Cell) -> int:
-    if (number := _DOSE_NUMBERS.get(re.sub(r"([.,]0+)?(e\+?0+)?$", "", fold(cell)))) is None:
-        raise InputError(f"'{text_of(cell)}' is not a dose number. Use 1 or 2.")
-    return number
+def _dose_number(label: str) -> int | None:
+    return _DOSE_NUMBERS.get(re.sub(r"([.,]0+)?(e\+?0+)?$", "", fold(label)))
 
 
-def _columns(table: Table, age: int | None, keys: set[int | None]) -> tuple[list[Column], bool]:
-    """The table's columns of doses, and whether they are running shares of each group."""
-    rows = len(table.rows)
-    if age is None:
-        titles = {column: title for column, title in enumerate(table.titles) if column not in keys and title}
-        wide = {c: _WIDE_TITLE.fullmatch(title) for c, title in titles.items() if fold(title) != "total"}
-        if not wide or not all(wide.values()):
-            raise table.error(
-                "is not a schedule. It needs the columns date, age_group, dose and doses, or a date and "
-                f"columns such as '80+ dose 1'. It has: {', '.join(table.titles)}."
-            )
-        table.find(titles.values())
-        return [
-            ([match[1]] * rows, _looked_up(table, [match[2]] * rows, None, _dose_number), table.numbers(c, True, 0))
-            for c, match in wide.items()
-            if match
-        ], False
-    labels = table.cells(age)
+def _check_dose_numbers(entries: Entries) -> None:
+    if others := [label for label in entries.labels("dose") if _dose_number(label) is None]:
+        raise entries.table.doubt(
+            f"'{others[0]}' is not a dose number. Use 1 or 2, relabel it, or leave it out with where.",
+            {"where": {entries.title("dose"): {"not": others}}},
+            row=entries.first_row("dose", others[0]),
+            column=entries.dimensions["dose"],
+        )
+
+
+def _check_not_shares(entries: Entries) -> None:
+    values = entries.frame["value"][entries.frame["value"] > 0]
+    reached = entries.frame.groupby(entries.cell_without("day"))["value"].sum().max()
+    small = values.max() <= 1 or ("since" in entries.frame and reached <= 100)
+    if small and (values != values.round()).mean() > 0.5:
+        raise entries.table.doubt(
+            "has small fractions, and not doses. If they are the running share of each group that has had the dose, "
+            "set shares = true, with percent = true for percentages; else set shares = false.",
+            {"shares": True} | ({"percent": True} if values.max() > 1 else {}),
+        )
+
+
+def _with_groups_in_rows(table: Table) -> Table:
+    """For columns such as '80+ dose 1'."""
+    matches = {column: _WIDE_TITLE.fullmatch(title) for column, title in enumerate(table.titles)}
+    labels = {
+        c: match.groups() for c, match in matches.items() if match and fold(match[1]) not in ("n", "cum", "n_cum")
+    }
+    if table.find(AGE) is not None or not labels:
+        return table
+    return turned(table, ["age_group", "dose"], labels, "doses")
+
+
+def _paired(table: Table) -> tuple[list[int], bool]:
+    """The columns of first and of any second doses, and whether they are running shares of each group."""
     for suffix in ("doses", "dose_share"):
         pair = [table.find([f"{word}_{suffix}"]) for word in ("first", "second")]
-        if pair[0] is not None:
-            counts = suffix == "doses"
-            found = [(dose, column) for dose, column in enumerate(pair) if column is not None]
-            return [(labels, [dose] * rows, table.numbers(c, counts)) for dose, c in found], not counts
-    number = table.column("dose", "dose_number")
-    amounts = table.numbers(table.column("doses", "count", "people"), counts=True)
-    return [(labels, _looked_up(table, table.cells(number), number, _dose_number), amounts)], False
+        if pair[0] is not None and (pair[1] is not None or suffix == "dose_share"):
+            return [column for column in pair if column is not None], suffix == "dose_share"
+    columns = []
+    for name, pattern in zip(("first_doses", "second_doses"), _DOSE_TITLES):
+        alike = [column for column, title in enumerate(table.titles) if pattern.fullmatch(fold_title(title))]
+        if (column := table.find([name])) is None and len(alike) != 1:
+            break
+        columns.append(alike[0] if column is None else column)
+    return columns, False
 
 
-def _from_shares(table: Table, column: Column, days: np.ndarray, regions: np.ndarray, groups: DoseGroups) -> np.ndarray:
-    """Doses from the running share of each band that has had them."""
-    labels, _, shares = column
-    strata, amounts = groups.strata, np.zeros(len(shares))
-    reached: dict[tuple[int, Cell], float] = {}
-    for row in np.argsort(days, kind="stable"):
-        label = label_of(labels[row])
-        inside = strata.mixture([label])[:, 0] if isinstance(label, Band) else strata.home_of(label) > 0
-        before = reached.get((regions[row], labels[row]), 0.0)
-        if not before <= shares[row] <= 1:
-            raise table.error(f"a running share must rise and stay within 1, but is {shares[row]:g}.", int(row))
-        amounts[row] = (shares[row] - before) * (strata.population[regions[row]] @ inside)
-        reached[regions[row], labels[row]] = shares[row]
-    return amounts
+def _check_unused(entries: Entries, shares: bool) -> None:
+    """Numbers that nobody reads may be doses."""
+    table, values = entries.table, [column for each in entries.measures for column in each]
+    keys = [*entries.dimensions.values(), entries.when or 0]
+    if not (unused := [] if table.turned else unused_numbers(table, keys, values)):
+        return
+    titles, second = [table.titles[column] for column in unused], "second_dose_share" if shares else "second_doses"
+    confirm = "ignore = [" + ", ".join(f'"{title}"' for title in [*table.options.ignore, *titles]) + "]"
+    first = np.nansum(table.any_numbers(values[0]))
+    alike = [title for title, column in zip(titles, unused) if np.nansum(table.any_numbers(column)) <= first]
+    if alike and len(values) == 1 and "dose" not in entries.dimensions:
+        raise table.doubt(
+            f"has no column {second}, and the numbers under {alike[0]} are not used. If they are second doses, set "
+            f'rename = {{"{alike[0]}" = "{second}"}}, and else {confirm}.',
+            {"rename": {alike[0]: second}},
+            {"ignore": titles},
+        )
+    table.say(f"the numbers under {', '.join(titles)} are not used. Confirm with {confirm}.")
 
 
-def table_doses(table: Table, groups: DoseGroups, per: str | None = None) -> DoseRecords:
-    strata = groups.strata
-    if table.find(AGE) is None:
-        table = table.without_remarks(table.column(*DATE), table.find(REGION))
-    when, age, region = table.column(*DATE), table.find(AGE), table.find(REGION)
-    table = table.without_totals(when)
-    if region is None and strata.has_regions:
+def dose_entries(table: Table, groups: DoseGroups | None, by_day: bool) -> tuple[Entries, bool]:
+    """Also whether the values are increases of a share. Without a dimension `dose`, a measure is a dose."""
+    wanted = replace(_WANTED, dated_by_day=by_day)
+    if groups is not None:
+        wanted = replace(wanted, is_known=groups.is_known)
+    table = prepared(_with_groups_in_rows(table), wanted)
+    pair, shares = ([], False) if table.turned else _paired(table)
+    numbered = table.find(TITLES["dose"]) is not None
+    if "age" not in key_columns(table, wanted) or not (pair or numbered):
+        unnamed = [column for column in unused_numbers(table, [], []) if not table.turned]
+        raise table.doubt(
+            "is not a schedule. It needs a date, an age_group, and either dose and doses, or first_doses and "
+            f"second_doses; or columns such as '80+ dose 1'. It has: {', '.join(filter(None, table.titles))}. "
+            "Say what yours are with rename.",
+            *({"rename": {table.titles[column]: "first_doses"}} for column in unnamed if table.find(AGE) is not None),
+        )
+    shares = table.options.own.get("shares", shares)
+    wanted = replace(wanted, keys=wanted.keys[:3] if pair else wanted.keys, counts=not shares, share=shares)
+    entries = read_entries(table, wanted, [[column] for column in pair])
+    _check_unused(entries, shares)
+    if "dose" in entries.dimensions:
+        _check_dose_numbers(entries)
+    if not by_day and not shares and "shares" not in table.options.own:
+        _check_not_shares(entries)
+    return entries, shares
+
+
+def _from_shares(entries: Entries, regions: np.ndarray, groups: DoseGroups) -> np.ndarray:
+    """Doses from the increases of the share of each band that has had them."""
+    frame, strata = entries.frame, groups.strata
+    reached = frame.sort_values("day").groupby(entries.cell_without("day"))["value"].cumsum().sort_index()
+    if (reached > 1 + 1e-9).any():
+        raise entries.table.error(
+            f"a running share must stay within 1, but is {reached[reached > 1 + 1e-9].iloc[0]:g}. "
+            "If it is a percentage, set percent = true.",
+            int(frame["row"][reached > 1 + 1e-9].iloc[0]),
+        )
+    inside = {}
+    for text in entries.labels("age"):
+        label = label_of(text)
+        inside[text] = strata.mixture([label])[:, 0] if isinstance(label, Band) else strata.home_of(label) > 0
+    return frame["value"].to_numpy() * (strata.population[regions] * [inside[text] for text in frame["age"]]).sum(
+        axis=1
+    )
+
+
+def _regions(entries: Entries, groups: DoseGroups) -> np.ndarray:
+    strata, table = groups.strata, entries.table
+    labels = entries.labels("region") if "region" in entries.dimensions else None
+    if labels is None and strata.has_regions:
         raise table.error(f"has no column 'region'. Add one with {', '.join(strata.regions[:8])}.")
-    regions = np.zeros(len(table.rows), dtype=int)
-    if region is not None and (strata.has_regions or {fold(c) for c in table.cells(region)} - {NO_REGION, ""}):
-        regions = np.array(_looked_up(table, table.cells(region), region, strata.region_index), dtype=int)
-    days = np.array([day.toordinal() for day in table.dates(when)], dtype=int)
-    columns, shares = _columns(table, age, {when, region})
-    parts = []
-    for column in columns:
-        labels, doses, amounts = column
-        index = np.array(_looked_up(table, labels, age, lambda cell: groups.index_of(label_of(cell))), dtype=int)
-        spelled = _looked_up(table, labels, age, lambda cell: fold(label_of(cell)))
-        table.reject_repeats(zip(days, regions, spelled, doses), "date, group and dose", "Add the two rows up.")
-        amounts = _from_shares(table, column, days, regions, groups) if shares else amounts
-        parts.append((days, np.array(doses, dtype=int), regions * len(groups.labels) + index, amounts))
-    day, dose, group, amount = (np.concatenate(values) for values in zip(*parts))
-    return DoseRecords(table.name, day, dose, group, amount, per == "week" or (not per and table.is_weekly(when)))
+    if labels is None or (not strata.has_regions and labels in ([EVERYONE], [""])):
+        return np.zeros(len(entries.frame), dtype=int)
+    if not strata.has_regions and not all(strata.is_known("region", label) for label in labels):
+        title = entries.title("region")
+        raise table.doubt(
+            f"has the regions {', '.join(labels[:6])}, but the scenario has none. Add up the rows that where "
+            f'chooses with sum_over = ["{title}"].',
+            {"sum_over": [title]},
+        )
+    return _looked_up(entries, "region", strata.region_index)
 
 
-def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path()) -> DoseRecords:
+def table_doses(table: Table, groups: DoseGroups, by_day: bool = True) -> DoseRecords:
+    """`by_day` says that dates a week apart still mean single days, as they do where doses come in stages."""
+    if not table.rows:
+        none = np.zeros(0, dtype=int)
+        return DoseRecords(table.name, none, none, none, none, weekly=False)
+    entries, shares = dose_entries(table, groups, by_day)
+    if "age" not in entries.dimensions:
+        raise table.error("sum_over leaves it no groups, which a schedule needs. Take the ages out of it.")
+    frame, regions = entries.frame, _regions(entries, groups)
+    index = _looked_up(entries, "age", lambda label: groups.index_of(label_of(label)))
+    doses = (frame["dose"].map(cache(_dose_number)) if "dose" in entries.dimensions else frame["measure"]).to_numpy()
+    amounts = _from_shares(entries, regions, groups) if shares else frame["value"].to_numpy()
+    table.account.total = float(amounts.sum())
+    group = regions * len(groups.labels) + index
+    return DoseRecords(table.name, frame["day"].to_numpy(), doses, group, amounts, entries.span == 7)
+
+
+def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path(), by_day: bool = False) -> DoseRecords:
     """From a file, or from a scenario's own rows of [date, region, group, dose, doses]."""
     if isinstance(raw, list):
         if not all(isinstance(row, list) and len(row) == 5 for row in raw):
             raise InputError("must be a file, or rows of [date, region, group, dose, doses].")
         rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
-        return table_doses(Table("past.given", (0, ["date", "region", "age_group", "dose", "doses"]), rows), groups)
-    if not isinstance(raw, str | Path) and not (isinstance(raw, Mapping) and "file" in raw):
+        return table_doses(table_from_rows("past.given", COLUMNS, rows), groups)
+    if not is_file(raw):
         raise InputError(f"{raw!r} must be a schedule file.")
-    options = raw if isinstance(raw, Mapping) else {}
-    check_options(options, "per")
-    table = open_table(raw, folder)
+    table = open_table(raw, folder, OPTIONS)
     if not table.rows:
         raise table.error("has a header but no rows. Add the doses, or one row with 0.")
-    return table_doses(table, groups, options.get("per"))
+    return table_doses(table, groups, by_day)

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ocp.inputs.tables.notation import as_date
 from ocp.inputs.toml_text import text_table
-from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.series import Steps
 
 
 def title_of(name: str, label: str) -> str:

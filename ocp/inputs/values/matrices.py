@@ -9,25 +9,32 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
+from ocp.inputs.tables.age_labels import bands_of
 from ocp.inputs.tables.ages import Band, parse_band
 from ocp.inputs.tables.files import Cell
-from ocp.inputs.tables.notation import looks_numeric
-from ocp.inputs.tables.table import AGE, REGION, Table, check_options, fold, open_table, text_of
-from ocp.inputs.values.population import is_file, is_number
+from ocp.inputs.tables.labels import AGE, REGION, TITLES, fold, is_everyone, text_of
+from ocp.inputs.tables.notation import is_missing, is_suppressed, looks_numeric
+from ocp.inputs.tables.opening import Source, chosen_rows, open_table
+from ocp.inputs.tables.options import COMMON, LIST, SWITCH, is_file, is_number
+from ocp.inputs.tables.reading import close_account, read_entries
+from ocp.inputs.tables.table import Table
+from ocp.inputs.tables.wanted import Wanted
+from ocp.inputs.values import reciprocity
 from ocp.inputs.values.strata import Label, Strata, label_of
 
-_FROM = ("age_participant", "participant", "part_age", "age_of_participant", "age_from", "from", "origin")
-_TO = ("age_contact", "contact", "cnt_age", "age_of_contact", "age_to", "to", "destination")
-_VALUE = ("contacts", "trips", "value", "mean_number_of_contacts")
+_NAMES = ("contacts", "trips", "value", "mean_number_of_contacts")
+_TRIP_OPTIONS = COMMON | {"bands": LIST, "transpose": SWITCH}
+_CONTACT_OPTIONS = _TRIP_OPTIONS | {"reciprocal": SWITCH, "per_capita": SWITCH}
 _PER_CAPITA_BELOW = 1e-3  # nobody has so few daily contacts with a whole age group
 
 
 @dataclass
-class _Grid:
+class Grid:
     rows: list[Cell]
     columns: list[Cell]
     values: np.ndarray
     place: Callable[[int | None, int | None], str]  # names a row, a column or a cell
+    table: Table | None = None
 
     def arranged(self, identify: Callable[[Cell], Any]) -> tuple[list[Any], np.ndarray]:
         """The rows' labels, and the values with the columns in the same order."""
@@ -53,34 +60,66 @@ class _Grid:
         return rows, self.values[:, [columns.index(label) for label in rows]]
 
 
-def _long(table: Table, origin: int, target: int, options: Mapping[str, Any], counts: bool) -> _Grid:
-    table = table.without_totals(origin, target)
-    column = table.value_columns(options, _VALUE, (origin, target))[0]
-    pairs = list(zip(table.cells(origin), table.cells(target)))
-    table.reject_repeats(pairs, "pair", 'Keep one, or choose rows with where = {setting = "all"}.')
+def _long(table: Table, wanted: Wanted) -> Grid:
+    entries = read_entries(table, wanted)
+    frame = entries.frame
+    if not {"origin", "target"} <= set(entries.dimensions):
+        raise table.error("sum_over leaves it no pairs. Take the two columns of labels out of it.")
+    pairs = list(zip(frame["origin"], frame["target"]))
     labels = list(dict.fromkeys(label for pair in pairs for label in pair))
     if len(labels) > 5000:
         raise table.error(f"has {len(labels):,} different labels. Check its first two columns.")
     position = {label: index for index, label in enumerate(labels)}
-    values = np.full((len(labels), len(labels)), 0.0 if counts else np.nan)
-    for (first, second), value in zip(pairs, table.numbers(column, counts)):
-        values[position[first], position[second]] = value
+    values = np.full((len(labels), len(labels)), np.nan if wanted.ages_in_pairs and not table.options.missing else 0.0)
+    values[frame["origin"].map(position), frame["target"].map(position)] = frame["value"]
     if np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]
-        raise table.error(f"has no row for {labels[row]} with {labels[column]}. Add one, with 0 for none.")
+        problem = f'has no row for {labels[row]} with {labels[column]}. Add one, or set missing = "zero".'
+        raise table.doubt(problem, {"missing": "zero"})
 
     def place(row: int | None, column: int | None) -> str:
-        wanted = [labels[index] for index in (row, column) if index is not None]
-        lines = (line for (line, _), pair in zip(table.rows, pairs) if wanted in (list(pair), [pair[0]], [pair[1]]))
-        return f"{table.name}, line {next(lines, '?')}" if wanted else table.name
+        named = [labels[index] for index in (row, column) if index is not None]
+        rows = (own for own, pair in zip(frame["row"], pairs) if named in (list(pair), [pair[0]], [pair[1]]))
+        return entries.table.place(next(rows, None))
 
-    return _Grid(labels, labels, values, place)
+    return Grid(labels, labels, values, place, table)
 
 
-def _square(table: Table, given: list[Cell] | None, counts: bool) -> _Grid:
-    table = table.without_remarks(table.find((*AGE, *REGION)) or 0).without_totals(0)
-    if fold(table.titles[-1]) in ("total", "sum"):
-        table = replace(table, header=(table.header[0], table.header[1][:-1]))
+def _only_labels_and_numbers(table: Table) -> Table:
+    """With any column of labels first, and without totals and other columns that hold no number."""
+
+    def is_prose(column: int) -> bool:
+        cells = [cell for cell in table.cells(column) if not is_missing(cell)]
+        return bool(cells) and not any(looks_numeric(cell) or is_suppressed(cell) for cell in cells)
+
+    first, options = table.find((*AGE, *REGION)) or 0, table.options
+    unused = {*map(table.column, options.ignore), *(table.find_named(name) for name in table.chosen_by)}
+    totals = set(map(fold, options.totals or []))
+    others = [c for c in range(table.width) if c != first and c not in unused and not is_prose(c)]
+    kept = [first, *(c for c in others if not is_everyone(table.titles[c]) and fold(table.titles[c]) not in totals)]
+    table = table.keep((not is_everyone(cell) and fold(cell) not in totals for cell in table.cells(first)), "totals")
+    close_account(table, dict.fromkeys(kept, "matrix"), [], counts=False)
+    header, *rows = (
+        (line, [cells[c] if c < len(cells) else None for c in kept]) for line, cells in (table.header, *table.rows)
+    )
+    return replace(table, header=header, rows=rows)
+
+
+def _square_numbers(table: Table, first: int, wanted: Wanted) -> np.ndarray:
+    values = np.column_stack([table.numbers(column, wanted.whole) for column in range(first, table.width)])
+    if table.options.negative != "zero":
+        for row, column in np.argwhere(values < 0):
+            raise table.error(f"{values[row, column]:g} is negative. Use 0 or more.", row, first + column)
+    table.account.span = float(values.clip(0).min()), float(values.max())
+    return values.clip(0)
+
+
+def _square(table: Table, wanted: Wanted) -> Grid:
+    options, given, counts = table.options, table.options.own.get("bands"), wanted.whole
+    dated = options.first or options.last or options.per or options.cumulative or options.week_ending
+    if dated or options.sum_over or options.sum_all:
+        raise table.error("is a square matrix, with no dates and no rows to add up. Leave out the options for those.")
+    table = _only_labels_and_numbers(table)
     count, titles = len(table.rows), table.header[1]
     if table.width == count + 1 and all(map(looks_numeric, titles)):
         table = replace(table, header=(0, [None] * table.width), rows=[table.header, *table.rows])
@@ -107,26 +146,31 @@ def _square(table: Table, given: list[Cell] | None, counts: bool) -> _Grid:
     elif unlabelled(rows) and not unlabelled(columns):
         rows = columns
 
+    rows, columns = [table.relabelled(cell) for cell in rows], [table.relabelled(cell) for cell in columns]
+    if wanted.ages_in_pairs:
+        bands = bands_of(table, 0, [str(label_of(cell)) for cell in rows], wanted)
+        rows, columns = ([bands.get(str(label_of(cell)), cell) for cell in cells] for cells in (rows, columns))
+
     def place(row: int | None, column: int | None) -> str:
-        line = "" if row is None else f", line {table.rows[row][0]}"
-        return table.name + line + ("" if column is None else f", column '{text_of(columns[column])}'")
+        return table.place(row) + ("" if column is None else f", column '{text_of(columns[column])}'")
 
-    values = np.column_stack([table.numbers(first + column, counts) for column in range(count)])
-    return _Grid(rows, columns, values, place)
+    return Grid(rows, columns, _square_numbers(table, first, wanted), place, table)
 
 
-def _grid(raw: Any, labels: tuple[str, ...], folder: Path, counts: bool) -> _Grid:
-    if is_file(raw):
-        options = raw if isinstance(raw, Mapping) else {}
-        table = open_table(raw, folder)
-        origin, target = table.find(_FROM), table.find(_TO)
-        if origin is not None and target is not None:
-            grid = _long(table, origin, target, options, counts)
-        else:
-            grid = _square(table, options.get("bands"), counts)
-        if options.get("transpose"):
-            return _Grid(grid.columns, grid.rows, grid.values.T, lambda row, column: grid.place(column, row))
-        return grid
+def file_grid(source: Source, folder: Path, contacts: bool, strata: Strata | None) -> Grid:
+    table = chosen_rows(open_table(source, folder, _CONTACT_OPTIONS if contacts else _TRIP_OPTIONS))
+    wanted = Wanted(_NAMES, ("origin", "target"), counts=True, ages_in_pairs=contacts)
+    wanted = replace(wanted, is_known=strata.is_known) if strata else wanted
+    is_long = table.find(TITLES["origin"]) is not None and table.find(TITLES["target"]) is not None
+    grid = _long(table, wanted) if is_long else _square(table, wanted)
+    if contacts:
+        table.account.total = None
+    if table.options.own.get("transpose"):
+        return Grid(grid.columns, grid.rows, grid.values.T, lambda row, column: grid.place(column, row), table)
+    return grid
+
+
+def _inline_grid(raw: Any, labels: tuple[str, ...]) -> Grid:
     names: list[Cell] = list(raw) if isinstance(raw, Mapping) else list(labels)
     rows = list(raw.values()) if isinstance(raw, Mapping) else raw
     shaped = isinstance(rows, list | np.ndarray) and len(rows) == len(names)
@@ -142,16 +186,14 @@ def _grid(raw: Any, labels: tuple[str, ...], folder: Path, counts: bool) -> _Gri
     values = np.array(rows, dtype=float)
     for row, column in np.argwhere(~(values >= 0)):
         raise InputError(f"{place(row, column)}: {values[row, column]:g} is negative. Use 0 or more.")
-    return _Grid(names, names, values, place)
+    return Grid(names, names, values, place)
 
 
 def read_contacts(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
     """Daily contacts of one person in the row's group with people in the column's group."""
-    options = raw if isinstance(raw, Mapping) and "file" in raw else {}
-    check_options(options, "column", "bands", "transpose", "reciprocal", "per_capita")
     plain = tuple(group for group in strata.groups if parse_band(group))
     listed = plain if isinstance(raw, list) and len(raw) == len(plain) else strata.groups
-    grid = _grid(raw, listed, folder, counts=False)
+    grid = file_grid(raw, folder, True, strata) if is_file(raw) else _inline_grid(raw, listed)
 
     def identify(cell: Cell) -> Label:
         label = label_of(cell)
@@ -168,19 +210,19 @@ def read_contacts(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
             raise InputError(f"{grid.place(None, None)}: does not cover the group {group}. {remedy}")
     people = strata.population.sum(axis=0)
     members = shares * (people[:, None] + 1e-30)
+    options = grid.table.options.own if grid.table else {}
     if options.get("per_capita", is_file(raw) and 0 < values.max() < _PER_CAPITA_BELOW):
         values = values * members.sum(axis=0)
+    averaged = grid.table if options.get("reciprocal") else None
+    if averaged:
+        values = reciprocity.the_right_way_round(values, members.sum(axis=0), averaged)
     merged = shares @ values @ (members / np.maximum(members.sum(axis=0), 1e-300)).T
-    if options.get("reciprocal"):
-        pairs = people[:, None] * merged
-        merged = (pairs + pairs.T) / 2 / np.maximum(people, 1e-30)[:, None]
-    return merged
+    return reciprocity.made_reciprocal(merged, people, strata.groups, averaged) if averaged else merged
 
 
 def read_trips(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
     """Daily trips by residents of the row's region to the column's region."""
-    check_options(raw if isinstance(raw, Mapping) and "file" in raw else {}, "column", "bands", "transpose")
-    grid = _grid(raw, strata.regions, folder, counts=True)
+    grid = file_grid(raw, folder, False, strata) if is_file(raw) else _inline_grid(raw, strata.regions)
     order, values = grid.arranged(strata.region_index)
     if missing := [region for index, region in enumerate(strata.regions) if index not in order]:
         raise InputError(f"{grid.place(None, None)}: has no row for {', '.join(missing)}. Add one for each region.")

@@ -1,20 +1,32 @@
 """Reads an observed series: for the whole population, or by age, by region, or by both."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.scenarios.scenario import Scenario
-from ocp.inputs.tables.ages import parse_band
-from ocp.inputs.tables.table import AGE, DATE, REGION, Table, fold, open_table, text_of
-from ocp.inputs.values.observed_bands import age_cells, is_everyone, is_unknown
-from ocp.inputs.values.series import as_date, days_per_row
+from ocp.inputs.tables.columns import key_columns, value_columns
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import EVERYONE, fold, is_unknown
+from ocp.inputs.tables.opening import Source, open_table
+from ocp.inputs.tables.options import COMMON, LIST, Check, listed, one_of
+from ocp.inputs.tables.reading import prepared, read_entries
+from ocp.inputs.tables.wanted import Wanted
+from ocp.inputs.values.observed_bands import age_cells
 from ocp.inputs.values.strata import Strata, label_of
 
-OPTIONS = ("column", "columns", "band", "per", "by", "bands", "absent", "from", "until")
+OPTIONS: dict[str, Check] = COMMON | {
+    "band": (lambda raw: isinstance(raw, list) and len(raw) == 2, 'two columns, as in ["low", "high"]'),
+    "by": (
+        lambda raw: all(name in ("age", "region") for name in listed(raw)),
+        '"age", "region", both in a list, or [] to add everything up',
+    ),
+    "bands": LIST,
+    "absent": one_of("zero", "missing"),
+}
 _ALL = ""
 _SMALL_COUNT = 5  # where a label's counts get this low and a file never writes 0, an absent row is a 0
 
@@ -34,108 +46,34 @@ class Observed:
     notes: list[str]  # on how it was read
 
 
-@dataclass(frozen=True, eq=False)
-class _Entries:
-    """One for each number in the table."""
-
-    rows: np.ndarray
-    regions: list[str]
-    ages: list[Any]
-    numbers: np.ndarray  # the value, and any band's two ends, by entries
-    titles: list[str]
+def observed_entries(source: Source, folder: Path, wanted: Wanted) -> Entries:
+    """The measures are the value, and any band's two ends."""
+    table = prepared(open_table(source, folder, OPTIONS), wanted)
+    if not (edges := [table.column(str(title)) for title in table.options.own.get("band", [])]):
+        return read_entries(table, wanted)
+    values = value_columns(table, wanted, [*key_columns(table, wanted).values(), *edges])
+    return read_entries(table, wanted, [values, *([edge] for edge in edges)])
 
 
-def _within_dates(table: Table, when: int, raw: Mapping[str, Any]) -> Table:
-    if "from" in raw:
-        table = table.keep(day >= as_date(raw["from"]) for day in table.dates(when))
-    if "until" in raw:
-        table = table.keep(day <= as_date(raw["until"]) for day in table.dates(when))
-    return table
+def wanted_observations(names: Sequence[str], counts: bool) -> Wanted:
+    """`counts` are events during a row's days. Other values hold on the row's date."""
+    return Wanted(tuple(names), ("date", "age", "region"), counts=True, flow=counts, observed=True)
 
 
-def _kept_apart(raw: Mapping[str, Any]) -> list[str]:
-    by = raw.get("by", ["age", "region"])
-    by = [by] if isinstance(by, str) else by
-    if not isinstance(by, list) or any(name not in ("age", "region") for name in by):
-        raise InputError(f'by = {raw["by"]!r} must be "age", "region", both in a list, or [] to add everything up.')
-    return by
-
-
-def _across(table: Table, keys: Sequence[int | None], raw: Mapping[str, Any], strata: Strata) -> str | None:
-    """Whether the columns are ages or regions, in a table that has no column for them."""
-    if "column" in raw or "columns" in raw:
-        return None
-    titles = [cell for c, cell in enumerate(table.header[1]) if c not in keys and not is_everyone(cell)]
-    titles = [title for title in titles if not is_unknown(title)]
-    if not titles or (len(titles) == 1 and "by" not in raw and not raw.get("shares")):
-        return None
-    if table.find(AGE) is None and all(parse_band(title) or strata.named(label_of(title)) for title in titles):
-        return "age"
-    regions = set(map(fold, strata.regions))
-    return "region" if table.find(REGION) is None and all(fold(title) in regions for title in titles) else None
-
-
-def _entries(table: Table, when: int, raw: Mapping[str, Any], names: Sequence[str], strata: Strata) -> _Entries:
-    age, region, count = table.find(AGE), table.find(REGION), len(table.rows)
-    if len(raw.get("band", "lh")) != 2:
-        raise InputError('band must name two columns, as in ["low", "high"].')
-    edges = [table.column(title) for title in raw.get("band", [])]
-    ages = [_ALL] * count if age is None else table.cells(age)
-    regions = [_ALL] * count if region is None else list(map(text_of, table.cells(region)))
-    table.reject_repeats(
-        zip(table.dates(when), map(fold, regions), (fold(label_of(cell)) for cell in ages)),
-        "date" if age is None and region is None else "date and group",
-        "Give one row for each, or choose rows with where.",
-    )
-    keys = (when, age, region, *edges)
-    across = None if edges else _across(table, keys, raw, strata)
-    if across is None:
-        columns = table.value_columns(raw, names, keys)
-        values = np.sum([table.numbers(column, True, np.nan) for column in columns], axis=0)
-        numbers = np.array([values, *(table.numbers(column, True, np.nan) for column in edges)])
-        return _Entries(np.arange(count), regions, ages, numbers, [table.titles[column] for column in columns])
-    columns = [column for column in range(table.width) if column not in keys and table.titles[column]]
-    table.find(table.titles[column] for column in columns)
-    labels = [table.header[1][column] for column in columns for _ in range(count)]
-    numbers = np.concatenate([table.numbers(column, True, np.nan) for column in columns])[None]
-    if across == "age":
-        return _Entries(np.tile(np.arange(count), len(columns)), regions * len(columns), labels, numbers, [])
-    return _Entries(
-        np.tile(np.arange(count), len(columns)), list(map(text_of, labels)), ages * len(columns), numbers, []
-    )
-
-
-def _without_sums(labels: list[Any]) -> np.ndarray:
-    """Which entries to keep: not those for everyone, unless there are no others."""
-    everyone = {label: is_everyone(label) for label in set(labels)}
-    return np.array([not everyone[label] or all(everyone.values()) for label in labels])
-
-
-def _grid(entries: _Entries, days: np.ndarray) -> tuple[list[str], list[Any], np.ndarray, np.ndarray]:
-    """Regions, ages, the numbers by date, region and age, and whether the table has each."""
-    kept = np.flatnonzero(_without_sums(entries.regions) & _without_sums(entries.ages))
-    spelling = {region: fold(region) for region in set(entries.regions)}
-    label = {cell: label_of(cell) for cell in set(entries.ages)}
-    regions = list({spelling[entries.regions[i]]: entries.regions[i] for i in kept}.values())
-    ages = list(dict.fromkeys(label[entries.ages[i]] for i in kept))
-    region_place = {fold(region): place for place, region in enumerate(regions)}
-    age_place = {age: place for place, age in enumerate(ages)}
-    dates, when = np.unique(days, return_inverse=True)
-    where = (
-        when[entries.rows[kept]],
-        [region_place[spelling[entries.regions[i]]] for i in kept],
-        [age_place[label[entries.ages[i]]] for i in kept],
-    )
-    numbers = np.full((len(entries.numbers), len(dates), len(regions), len(ages)), np.nan)
+def _grid(entries: Entries) -> tuple[list[str], list[Any], np.ndarray, np.ndarray]:
+    """Regions, ages, the numbers by measure, date, region and age, and whether the table has each."""
+    frame = entries.frame.assign(**{name: EVERYONE for name in ("region", "age") if name not in entries.dimensions})
+    (in_region, regions), (in_age, ages) = frame["region"].factorize(), frame["age"].factorize()
+    dates, on_date = np.unique(frame["day"], return_inverse=True)
+    numbers = np.full((len(entries.measures), len(dates), len(regions), len(ages)), np.nan)
     present = np.zeros(numbers.shape[1:], dtype=bool)
-    numbers[(slice(None), *where)], present[where] = entries.numbers[:, kept], True
-    return regions, ages, numbers, present
+    numbers[frame["measure"], on_date, in_region, in_age] = frame["value"]
+    present[on_date, in_region, in_age] = True
+    return list(regions), list(map(label_of, ages)), numbers, present
 
 
 def _fill_absent(values: np.ndarray, present: np.ndarray, raw: Mapping[str, Any], counts: bool) -> list[str]:
     """Tables made from a list of cases have no row for a 0. In others, a missing row was not reported."""
-    if raw.get("absent", "zero") not in ("zero", "missing"):
-        raise InputError(f'absent = {raw["absent"]!r} must be "zero" or "missing".')
     least = np.nan_to_num(values, nan=np.inf).min(axis=0)
     zero = ((least <= _SMALL_COUNT) | ~present.any(axis=0)) & counts & ~(values == 0).any()
     if "absent" in raw:
@@ -184,21 +122,15 @@ def _share_out(values: np.ndarray, unplaced: np.ndarray, among: np.ndarray, axis
     known += extra[..., None] * weights / weights.sum(axis=-1, keepdims=True)
 
 
-def read_observed(raw: Mapping[str, Any], names: Sequence[str], scenario: Scenario, counts: bool) -> Observed:
-    """`counts` are events during a row's days. Other values hold on the row's date."""
-    strata, by = scenario.strata, _kept_apart(raw)
-    table = open_table(raw, scenario.folder)
-    when = table.column(*DATE)
-    table = table.without_totals(when)
-    span = days_per_row(table, when, raw) if counts else 1
-    table = _within_dates(table, when, raw)
-    if not table.rows:
-        raise table.error("has no rows to read. Check its dates, and from and until.")
-    days = np.array([(day - scenario.start).days for day in table.dates(when)], dtype=int)
-    entries = _entries(table, when, raw, names, strata)
-    regions, ages, numbers, present = _grid(entries, days)
+def read_observed(source: Source, wanted: Wanted, strata: Strata, folder: Path) -> Observed:
+    """`wanted` has the first and last day that are fitted."""
+    assert wanted.first is not None
+    entries = observed_entries(source, folder, replace(wanted, is_known=strata.is_known))
+    table, raw = entries.table, entries.table.options.own
+    by, days = listed(raw.get("by", ["age", "region"])), np.unique(entries.frame["day"]) - wanted.first.toordinal()
+    regions, ages, numbers, present = _grid(entries)
     try:
-        notes = _fill_absent(numbers[0], present, raw, counts)
+        notes = _fill_absent(numbers[0], present, raw, wanted.flow)
         places, of_regions, in_regions = _region_cells(regions, strata, "region" in by, "by" in raw)
         bands = age_cells(ages, np.nansum(numbers[0], axis=1), strata, raw.get("bands"))
     except InputError as error:
@@ -223,6 +155,6 @@ def read_observed(raw: Mapping[str, Any], names: Sequence[str], scenario: Scenar
     cells = [" in ".join(filter(None, (label, place))) for place in places for label in labels]
     band = numbers[1:] if len(numbers) > 1 else None
     coverage = np.kron(in_regions, in_groups)
-    return Observed(
-        table.name, entries.titles, np.unique(days), span, cells, coverage, numbers[0], band, notes + bands.notes
-    )
+    titles = [" ".join(map(table.words, entries.measures[0]))]
+    notes = [*table.account.notes, *notes, *bands.notes]
+    return Observed(table.name, titles, days, entries.span or 1, cells, coverage, numbers[0], band, notes)

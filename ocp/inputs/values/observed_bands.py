@@ -8,19 +8,10 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.tables.ages import Band
-from ocp.inputs.tables.table import TOTALS, fold
+from ocp.inputs.tables.labels import is_everyone, is_unknown
 from ocp.inputs.values.strata import Label, Strata, label_of
 
-_UNKNOWN = {"unknown", "unk", "missing", "not_known", "not_stated", "unspecified", "age_unknown", "unknown_age"}
 _CHOOSE = "Name the bands to use with bands = [...]."
-
-
-def is_everyone(label: Any) -> bool:
-    return label == "" or fold(label) in {*TOTALS, "all"}
-
-
-def is_unknown(label: Any) -> bool:
-    return fold(label) in _UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)

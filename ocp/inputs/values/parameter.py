@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.options import is_number
 from ocp.inputs.values import by_group, matrices
-from ocp.inputs.values.population import is_number
-from ocp.inputs.values.series import Steps, as_date, read_steps
+from ocp.inputs.values.series import Steps, read_steps
 from ocp.inputs.values.strata import Strata
 
 Shape = Literal[
@@ -47,32 +49,40 @@ class Parameter:
         return "text" if self.choices else self.by
 
     @property
+    def is_share(self) -> bool:
+        return self.high == 1
+
+    @property
+    def quantity(self) -> by_group.Quantity:
+        return by_group.Quantity(self.name, self.counts, self.is_share, None if self.default is ... else self.default)
+
+    @property
     def allowed(self) -> str:
         if self.positive:
             return "above 0" + ("" if self.high == math.inf else f" and at most {self.high:g}")
         return f"at least {self.low:g}" if self.high == math.inf else f"from {self.low:g} to {self.high:g}"
 
-    def read(self, raw: Any, strata: Strata | None, folder: Path) -> Any:
+    def read(self, raw: Any, strata: Strata | None, folder: Path, start: date | None = None) -> Any:
         """The checked value. Messages continue a sentence that starts with the key."""
-        if raw is None or (self.default is None and isinstance(raw, str) and raw == "off"):
+        off = isinstance(raw, str) and raw == "off"
+        if raw is None or (off and self.default is None):
             return None
-        value = self._shaped(raw, strata, folder)
+        value = [] if off and self.shape == "list" else self._shaped(raw, strata, folder, start)
         if self.shape in (*NUMERIC_SHAPES, "integer"):
             self.check_range(value, strata)
         return value
 
-    def _shaped(self, raw: Any, strata: Strata | None, folder: Path) -> Any:
+    def _shaped(self, raw: Any, strata: Strata | None, folder: Path, start: date | None) -> Any:
         shape = self.shape
         if shape == "time":
-            return read_steps(raw, self.name, folder, self.counts)
+            return read_steps(raw, self.name, folder, self.counts, self.is_share, start)
         if shape == "date":
             return as_date(raw)
         if strata is not None and shape in ("contacts", "trips"):
             return (matrices.read_contacts if shape == "contacts" else matrices.read_trips)(raw, strata, folder)
         if strata is not None and shape in LABELLED_SHAPES:
             reader = {"age": by_group.by_age, "region": by_group.by_region, "stratum": by_group.by_stratum}
-            default = None if self.default is ... else self.default
-            return reader[shape](raw, self.name, strata, folder, self.counts, default)
+            return reader[shape](raw, self.quantity, strata, folder)
         if self.choices and raw not in self.choices:
             raise InputError(f"{raw!r} is not one of {', '.join(self.choices)}. {suggest(str(raw), self.choices)}")
         fits, expected = {

@@ -1,6 +1,6 @@
 """Builds the strata from a population table, merged to the scenario's groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,55 +8,61 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.inputs import sizes
-from ocp.inputs.tables.ages import YEARS, Band, parse_band
-from ocp.inputs.tables.table import AGE, REGION, SEX, check_options, fold, open_table, text_of
+from ocp.inputs.tables.ages import YEARS, Band, band_of_group, guess_band, parse_band
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import fold
+from ocp.inputs.tables.opening import Source, open_table
+from ocp.inputs.tables.options import COMMON, Check, is_file, is_number
+from ocp.inputs.tables.reading import prepared, read_entries
+from ocp.inputs.tables.wanted import Wanted
 from ocp.inputs.values.strata import NO_REGION, Label, Strata, check_no_overlap, even_year_weights, label_of
 
 Counts = dict[str, dict[Label, float]]  # by region, then by group
 _TOO_MANY = "Merge age bands with age_groups, or merge regions."
 
 
-def is_file(raw: Any) -> bool:
-    return isinstance(raw, str | Path) or (isinstance(raw, Mapping) and "file" in raw)
+def labelled_entries(source: Source, folder: Path, wanted: Wanted, allowed: Mapping[str, Check] = COMMON) -> Entries:
+    return read_entries(prepared(open_table(source, folder, allowed), wanted), wanted)
 
 
-def is_number(raw: Any) -> bool:
-    return isinstance(raw, int | float | np.number) and not isinstance(raw, bool)
-
-
-def read_by_label(raw: Any, folder: Path, names: tuple[str, ...], counts: bool) -> Counts:
-    """A table's values by region and group. Counts of men and women are added up."""
-    options = raw if isinstance(raw, Mapping) else {}
-    table = open_table(raw, folder)
-    age, region, sex = table.find(AGE), table.find(REGION), table.find(SEX)
-    if age is None and region is None:
-        if parse_band(table.header[1][0]):
-            raise table.error("has no header. Add a first line such as: age_group," + names[0])
-        age = 0
-    table = table.without_totals(age, region, sex)
-    if not table.rows:
-        raise table.error("has a header but no rows. Add the data.")
-    columns = table.value_columns(options, names, (age, region, sex))
-    values = np.sum([table.numbers(column, counts, signed=not counts) for column in columns], axis=0)
-    for column in (age, region):
-        if column is not None and None in (cells := table.cells(column)):
-            raise table.error("the label is missing. Fill it in.", cells.index(None), column)
-    everyone = [NO_REGION] * len(table.rows)
-    labels = everyone if age is None else list(map(label_of, table.cells(age)))
-    regions = everyone if region is None else list(map(text_of, table.cells(region)))
-    sexes = everyone if sex is None or not counts else table.cells(sex)
-    table.reject_repeats(
-        ((fold(k), fold(g), fold(s)) for k, g, s in zip(regions, labels, sexes)),
-        "group",
-        'Keep one of them, or choose rows with where = {column = "value"}.',
-    )
-    found: Counts = {}
-    spelling: dict[str, Any] = {}
-    for name, label, value in zip(regions, labels, values):
-        by_group = found.setdefault(spelling.setdefault("region " + fold(name), name), {})
-        label = spelling.setdefault(fold(label), label)
-        by_group[label] = by_group.get(label, 0.0) + float(value)
+def by_label(entries: Entries) -> Counts:
+    frame, found = entries.frame, dict[str, dict[Label, float]]()
+    everyone = [NO_REGION] * len(frame)
+    regions, groups = (frame[name] if name in entries.dimensions else everyone for name in ("region", "age"))
+    labels = {group: label_of(group) for group in set(groups)}
+    for region, group, value in zip(regions, groups, frame["value"]):
+        found.setdefault(region, {})[labels[group]] = float(value)
     return found
+
+
+def _check_ages(entries: Entries, wanted: Wanted, merged: bool) -> None:
+    """A label among ages that is none would become a group without an age."""
+    labels = entries.labels("age") if "age" in entries.dimensions else []
+    odd = [label for label in labels if not band_of_group(label) and any(map(str.isdigit, label))]
+    odd = [label for label in odd if not wanted.is_known("age", label)]
+    if not odd or not (merged or len(odd) < len(labels)):
+        return
+    guesses = {label: guess_band(label) for label in odd}
+    example = f'relabel = {{"{odd[0]}" = "{guesses[odd[0]] or "0-4"}"}}'
+    problem = f"'{odd[0]}' is not an age. Give it one with {example}, or leave it out with where."
+    if merged:
+        remedies = [{"relabel": {label: str(band) for label, band in guesses.items()}}] if all(guesses.values()) else []
+        leave_out = {"where": {entries.title("age"): {"not": odd}}}
+        row, column = entries.first_row("age", odd[0]), entries.dimensions["age"]
+        raise entries.table.doubt(problem, *remedies, leave_out, row=row, column=column)
+    entries.table.say(f"{problem} It is read as a group without ages.")
+
+
+def population_entries(source: Source, folder: Path, age_groups: Sequence[Any] | None) -> Entries:
+    """With `age_groups`, or None for any, each label must be an age or one of them."""
+    named = {fold(label_of(str(group))) for group in age_groups or []}
+    wanted = Wanted(
+        ("population", "people", "pop", "count", "total", "value", "obs_value"), ("age", "region"), counts=True,
+        people=True, is_known=lambda role, label: role == "age" and fold(label) in named,
+    )  # fmt: skip
+    entries = labelled_entries(source, folder, wanted)
+    _check_ages(entries, wanted, age_groups is None or any(parse_band(str(group)) for group in age_groups))
+    return entries
 
 
 def inline_by_label(raw: Mapping[str, Any]) -> dict[Label, float]:
@@ -69,10 +75,9 @@ def inline_by_label(raw: Mapping[str, Any]) -> dict[Label, float]:
     return values
 
 
-def _counts(raw: Any, folder: Path) -> Counts:
+def _counts(raw: Any, folder: Path, age_groups: Sequence[Any]) -> Counts:
     if is_file(raw):
-        check_options(raw if isinstance(raw, Mapping) else {}, "column", "columns")
-        return read_by_label(raw, folder, ("population", "people", "pop", "count", "total"), counts=True)
+        return by_label(population_entries(raw, folder, age_groups))
     if not isinstance(raw, Mapping) or not raw:
         raise InputError('must be a file, or people by group as in {"0-59" = 800000, "60+" = 200000}.')
     if all(isinstance(value, Mapping) for value in raw.values()):
@@ -91,7 +96,7 @@ def _ordered(labels: list[Label]) -> list[Label]:
 
 
 def read_strata(raw: Any, age_groups: Any, subgroups: Any, folder: Path) -> Strata:
-    counts = _counts(raw, folder)
+    counts = _counts(raw, folder, age_groups)
     fine = _ordered(list(dict.fromkeys(label for values in counts.values() for label in values)))
     groups = [str(label) for label in (_ordered([label_of(str(g)) for g in age_groups]) or fine)]
     sizes.require_at_most(len(counts) * len(groups), sizes.MAX_STRATA, "regions times groups", _TOO_MANY)

@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.inputs.tables.notation import parse_date
-from ocp.inputs.tables.table import DATE, Table, check_options, fold, open_table
-from ocp.inputs.values.population import is_file, is_number
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.opening import Source, open_table
+from ocp.inputs.tables.options import COMMON, is_amount, is_file, is_number
+from ocp.inputs.tables.reading import prepared, read_entries
+from ocp.inputs.tables.wanted import Wanted
+
+_OPTIONS = COMMON | {
+    "after": (lambda raw: raw == "last" or is_amount(raw), 'doses a day, or "last" to repeat the last row')
+}
 
 
 @dataclass(frozen=True)
@@ -35,67 +42,34 @@ class Steps:
         return np.array([*self.values, 0.0])[self.positions(start, days)]
 
 
-def as_date(raw: Any) -> date:
-    try:
-        return parse_date(raw.isoformat() if isinstance(raw, date) else str(raw), None)
-    except ValueError as cause:
-        raise InputError(f"'{raw}' {cause}.") from None
+def dated_entries(source: Source, folder: Path, name: str, counts: bool, share: bool, start: date | None) -> Entries:
+    names = (name, "doses", "supply", "value") if counts else (name, "value")
+    wanted = Wanted(names, ("date",), counts, share=share, flow=counts, first=start if counts else None)
+    return read_entries(prepared(open_table(source, folder, _OPTIONS), wanted), wanted)
 
 
-def days_per_row(table: Table, column: int, options: Mapping[str, Any], per_day: bool = False) -> int:
-    """1 or 7: how many days each dated count covers."""
-    if "per" in options:
-        if options["per"] not in ("day", "week"):
-            raise InputError(f'per = {options["per"]!r} must be "day" or "week".')
-        return 7 if options["per"] == "week" else 1
-    if per_day:
-        return 1
-    if table.is_weekly(column):
-        return 7
-    gaps = np.diff(sorted({day.toordinal() for day in table.dates(column)}))
-    if len(gaps) and not (gaps % 7).any():
-        raise table.error(
-            "its dates are whole weeks apart, so a row may count a day or a week. Name the column "
-            'week_start, or set per = "week" or per = "day".'
-        )
-    return 1
-
-
-def _from_file(raw: Any, name: str, folder: Path, counts: bool) -> Steps:
-    options = raw if isinstance(raw, Mapping) else {}
-    check_options(options, "column", "columns", "per", "until", "after")
-    table = open_table(raw, folder)
-    when = table.column(*DATE)
-    table = table.without_totals(when)
-    if "until" in options:
-        table = table.keep(day <= as_date(options["until"]) for day in table.dates(when))
-    if not table.rows:
-        raise table.error("has no rows to read. Add the data.")
-    columns = table.value_columns(options, (name, "doses", "supply", "value") if counts else (name, "value"), [when])
-    dates = table.dates(when)
-    table.reject_repeats(dates, "date")
-    by_date = dict(zip(dates, np.sum([table.numbers(c, counts, signed=not counts) for c in columns], axis=0)))
-    rate = fold(table.titles[columns[0]]).endswith("per_day") and "per" not in options
-    if not counts or rate:
+def _steps_of(entries: Entries) -> Steps:
+    by_date = {date.fromordinal(day): value for day, value in zip(entries.frame["day"], entries.frame["value"])}
+    if entries.span is None:
         return Steps.of(by_date)
-    span = days_per_row(table, when, options)
-    ordered = sorted(dates)
-    for first, second in zip(ordered, ordered[1:]):
-        if (second - first).days < span:
-            raise table.error(f"the weeks of {first} and {second} overlap. Give one row for each week.")
-    steps = {day + timedelta(span): 0.0 for day in dates} | {day: count / span for day, count in by_date.items()}
-    after = options.get("after", 0)
-    if after != "last" and not is_number(after):
-        raise InputError(f'after = {after!r} must be doses a day, or "last" to repeat the last row.')
-    steps[ordered[-1] + timedelta(span)] = steps[ordered[-1]] if after == "last" else after
-    return Steps.of(steps)
+    steps: dict[date, float] = {}
+    for first, count in by_date.items():  # weeks that were added up need not begin on one weekday
+        for day in range(entries.span):
+            steps[first + timedelta(day)] = steps.get(first + timedelta(day), 0) + count / entries.span
+    edges = {edge for first in by_date for edge in (first, first + timedelta(entries.span))}
+    after, end = entries.table.options.own.get("after", 0), max(edges)
+    steps[end] = steps[end - timedelta(1)] if after == "last" else after
+    return Steps.of({day: steps.get(day, 0.0) for day in edges})
 
 
-def read_steps(raw: Any, name: str, folder: Path, counts: bool) -> Steps | float:
+def read_steps(
+    raw: Any, name: str, folder: Path, counts: bool, share: bool = False, start: date | None = None
+) -> Steps | float:
+    """A file's counts before `start` are never used, so bad cells there do no harm."""
     if is_number(raw):
         return float(raw)
     if is_file(raw):
-        return _from_file(raw, name, folder, counts)
+        return _steps_of(dated_entries(raw, folder, name, counts, share, start))
     if not isinstance(raw, Mapping) or not raw or not all(map(is_number, raw.values())):
         raise InputError(f"must be a number, a file, or values by date as in {{2021-01-04 = 0.5}}; it is {raw!r}.")
     return Steps.of({as_date(day): value for day, value in raw.items()})

@@ -9,9 +9,10 @@ import numpy as np
 from ocp.errors import InputError, suggest
 from ocp.inputs.tables.ages import YEARS, Band, band_of_group, parse_band
 from ocp.inputs.tables.files import Cell
-from ocp.inputs.tables.table import fold, text_of
+from ocp.inputs.tables.labels import EVERYONE, fold, text_of
 
-NO_REGION = "all"
+NO_REGION = EVERYONE
+RELABEL = "In a file, change a label with relabel, or leave its rows out with where."
 Label = Band | str
 
 
@@ -61,6 +62,12 @@ class Strata:
         # A spreadsheet drops the zeros in front of a region's code.
         codes = {name.lstrip("0"): index for name, index in indices.items() if name.isdecimal()}
         return codes | indices
+
+    def is_known(self, role: str, label: str) -> bool:
+        """Whether a table's label is one of the regions or groups."""
+        if role == "age":
+            return bool(self.named(label_of(label)))
+        return role == "region" and fold(label) in self._region_indices
 
     def named(self, label: Label) -> list[int]:
         """The groups that a label names outright: by their label, or by its part before the ages."""
@@ -130,8 +137,9 @@ class Strata:
             found = [g for g, band in enumerate(self.bands) if band and band.contains(label)]
             people = people * self.year_weights[:, label.low : label.high].sum(axis=1)
         if not found:
-            hint = suggest(label, self.groups) if isinstance(label, str) else f"They are {self._listing}."
-            raise InputError(f"'{label}' does not lie within one of the groups. {hint}")
+            if isinstance(label, str):
+                raise InputError(f"'{label}' is not an age or a group. {suggest(label, self.groups)} {RELABEL}")
+            raise InputError(f"'{label}' does not lie within one of the groups. They are {self._listing}.")
         shares = np.zeros(len(self.groups))
         shares[found] = people[found] + 1e-30
         return shares / shares.sum()

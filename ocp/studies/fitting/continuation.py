@@ -10,9 +10,10 @@ import numpy as np
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.loading import DRAWS, build_scenario, flatten
 from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.tables.notation import as_date
 from ocp.inputs.values.joint_draws import as_csv, title_of
 from ocp.inputs.values.parameter import labelled
-from ocp.inputs.values.series import Steps, as_date
+from ocp.inputs.values.series import Steps
 from ocp.modeling.system import System
 from ocp.studies.fitting.objective import Point
 from ocp.studies.fitting.recipe import Recipe

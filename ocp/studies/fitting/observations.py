@@ -10,23 +10,40 @@ from scipy import special
 
 from ocp.errors import InputError, suggest, warn
 from ocp.inputs.scenarios.scenario import Scenario
-from ocp.inputs.tables.table import check_options, fold
+from ocp.inputs.tables.labels import fold
+from ocp.inputs.tables.options import SWITCH, TEXT, Check, Options, is_file, is_number
 from ocp.inputs.values import observed as observed_table
-from ocp.inputs.values.observed import Observed, read_observed
+from ocp.inputs.values.observed import Observed, read_observed, wanted_observations
 from ocp.inputs.values.parameter import Parameter
-from ocp.inputs.values.population import is_file, is_number
 from ocp.modeling.system import System
 from ocp.studies.fitting.likelihood import Counts, Errors, Lognormal
 from ocp.studies.fitting.series import Kind, Series
 from ocp.studies.fitting.unknowns import Unknown, reporting_share
 
-_OPTIONS = ("outcome", "kind", "shares", "weight", "fit", "errors", "dispersion", "sd", "reporting", "delay_days")
+_ANY: Check = (lambda raw: True, "")  # checked where it is used
+_OPTIONS: dict[str, Check] = {
+    "outcome": TEXT,
+    "shares": SWITCH,
+    "weight": (lambda raw: is_number(raw) and bool(np.isfinite(raw)), "a number"),
+    "fit": SWITCH,
+} | dict.fromkeys(("kind", "errors", "dispersion", "sd", "reporting", "delay_days"), _ANY)
 _LAWS = ("poisson", "negative-binomial", "lognormal")
 _LONGEST_DELAY = 180
 _KIND_HINTS: dict[Kind, str] = {
     "level": "bed|occup|level|census|patient|current",
     "total": "admi|new|inciden|intake|entr",
 }
+
+
+def table_of(raw: Mapping[str, Any]) -> dict[str, Any]:
+    """An entry's options that say how to read its file."""
+    return {name: value for name, value in raw.items() if name not in _OPTIONS}
+
+
+def _read(raw: Mapping[str, Any], names: tuple[str, ...], scenario: Scenario, counts: bool) -> Observed:
+    last = scenario.date_of(scenario.days - 1)
+    wanted = replace(wanted_observations(names, counts), first=scenario.start, last=last)
+    return read_observed(table_of(raw), wanted, scenario.strata, scenario.folder)
 
 
 def _kind(system: System, name: str, raw: Mapping[str, Any]) -> tuple[str, Kind | None]:
@@ -51,7 +68,7 @@ def _kind(system: System, name: str, raw: Mapping[str, Any]) -> tuple[str, Kind 
 def _settled_kind(system: System, name: str, outcome: str, raw: Mapping[str, Any]) -> Kind:
     """For a name that is both. It goes by the titles; else it is the total, unless the numbers say otherwise."""
     declared, scenario = system.declaration, system.scenario
-    table = read_observed(raw, (outcome, name, "value"), scenario, counts=False)
+    table = _read(raw, (outcome, name, "value"), scenario, counts=False)
     words = fold(" ".join([name, *table.titles]))
     hinted = [kind for kind, hint in _KIND_HINTS.items() if re.search(hint, words)]
     labels = {"total": declared.totals[outcome].label, "level": declared.levels[outcome].label}
@@ -152,18 +169,14 @@ class Entry:
     def __init__(self, system: System, name: str, raw: Any) -> None:
         if not isinstance(raw, Mapping) or not is_file(raw):
             raise InputError('needs a file, as in {file = "cases.csv", column = "cases"}.')
-        check_options(raw, *_OPTIONS, *observed_table.OPTIONS)
-        if not is_number(raw.get("weight", 1)) or not np.isfinite(raw.get("weight", 1)):
-            raise InputError(f"weight = {raw['weight']!r} must be a number.")
-        if not isinstance(raw.get("fit", True), bool):
-            raise InputError(f"fit = {raw['fit']!r} must be true or false.")
+        Options.of(raw, observed_table.OPTIONS | _OPTIONS)
         self.name, self._raw, self._scenario = name, raw, system.scenario
         self._outcome, kind = _kind(system, name, raw)
         self._kind = kind or _settled_kind(system, name, self._outcome, raw)
         self._shares = bool(raw.get("shares"))
         self._weight = abs(raw.get("weight", 1)) if raw.get("fit", True) else 0
         names = (self._outcome, name, *(("cases",) if self._shares else ()), "value")
-        self._table = read_observed(raw, names, self._scenario, counts=self._kind == "total" or self._shares)
+        self._table = _read(raw, names, self._scenario, counts=self._kind == "total" or self._shares)
 
     @property
     def needs_likelihood(self) -> bool:

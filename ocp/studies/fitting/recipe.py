@@ -9,9 +9,10 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.options import is_file, is_number
 from ocp.inputs.values.dose_table import read_doses
-from ocp.inputs.values.population import is_file, is_number
-from ocp.inputs.values.series import Steps, as_date, read_steps
+from ocp.inputs.values.series import Steps, read_steps
 from ocp.modeling.system import System
 from ocp.rollout.schedule import placed, whole_doses
 
@@ -47,7 +48,7 @@ class Recipe:
         """On the days of `system`. The record may well run past them."""
         if self.doses is None:
             return np.zeros((system.scenario.counted_days, *system.dose_shape))
-        return whole_doses(placed(read_doses(self.doses, period.dose_groups, period.folder), system))
+        return whole_doses(placed(read_doses(self.doses, period.dose_groups, period.folder, period.pulsed), system))
 
     def pieces(self, period: Scenario, days: int) -> list[date]:
         """The first day of each piece within `days`: the listed dates, or the steps of a series."""

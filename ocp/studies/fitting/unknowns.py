@@ -9,8 +9,8 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.tables.options import is_number
 from ocp.inputs.values.parameter import Parameter
-from ocp.inputs.values.population import is_number
 from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata, label_of
 

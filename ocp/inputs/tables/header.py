@@ -1,0 +1,120 @@
+"""Finds a table's header and body among title rows, footnotes and margins."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.inputs.tables.files import Cell, Row
+from ocp.inputs.tables.labels import AGE, DATE, REGION, fold, text_of
+from ocp.inputs.tables.notation import is_missing, looks_numeric
+
+_KEY_TITLES = {*AGE, *REGION, *DATE}
+_PACKED_TITLE = re.compile(r"(\w+(?:,\w+)*)\\\w+")
+_FLAGGED = re.compile(r"(:|[-\d.]+) ?[a-z@|]+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Parts:
+    above: str  # the words above the header
+    header: Row
+    body: list[Row]
+    comments: list[Row]  # lines below the header that start with #
+
+
+def _is_remark(cells: list[Cell]) -> bool:
+    """A title or a footnote: words in one cell, and no number."""
+    filled = [cell for cell in cells if cell is not None]
+    if isinstance(filled[0], str) and re.match(r"#(\s|[A-Za-z]+ )|(sources?|notes?):", filled[0], re.IGNORECASE):
+        return True
+    return len(filled) == 1 and isinstance(filled[0], str) and not re.match(r"[\d\[<>]", filled[0])
+
+
+def _is_comment(row: Row) -> bool:
+    return row[1] == ["#"] or text_of(row[1][0]).startswith("# ")
+
+
+def _header_position(rows: list[Row]) -> int:
+    """The first row that is about as wide as the table's body."""
+    filled = [sum(cell is not None for cell in cells) for _, cells in rows[:200]]
+    usual = int(np.median(filled[len(filled) // 2 :]))
+    plain = [position for position, row in enumerate(rows[:200]) if not text_of(row[1][0]).startswith("#")]
+    if plain and all(filled[position] == 1 for position in plain):  # one column, whose title passes for a remark
+        return plain[0]
+    for position, (_, cells) in enumerate(rows[:30]):
+        if filled[position] >= max(usual, 2) and any(fold(cell) in _KEY_TITLES for cell in cells):
+            return position
+    wide = (position for position, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2)))
+    return next((position for position in wide if not _is_remark(rows[position][1])), 0)
+
+
+def _is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", text_of(cell)))
+
+
+def _spans(upper: list[Cell], lower: list[Cell], following: list[Cell]) -> bool:
+    """Whether the upper row has titles that each stand over several of the lower."""
+    titles = [cell for cell in lower if cell is not None]
+    if len(titles) < 2 or len(lower) < len(upper) or not any(upper[1:]) or _is_comment((0, upper)):
+        return False
+    words = not any(looks_numeric(cell) or is_missing(cell) for cell in titles)
+    years = all(_is_year(cell) or not looks_numeric(cell) for cell in titles) and not any(map(looks_numeric, upper))
+    years = years and sum(map(_is_year, titles)) >= 2 * len(set(filter(_is_year, titles))) > 2
+    padded = [*upper, *[None] * (len(lower) - len(upper))]
+    stretched = any(cell is None or cell == left for left, cell in zip(padded[1:], padded[2:]))
+    return (words or years) and stretched and any(map(looks_numeric, following))
+
+
+def _joined(upper: list[Cell], lower: list[Cell]) -> list[Cell]:
+    """The lower titles. Those that come twice get the upper one in front, as in '2025 Male'."""
+    titles: list[Cell] = []
+    over: Cell = None
+    for column, title in enumerate(lower):
+        own = upper[column] if column < len(upper) else None
+        over = own or over
+        if title is None or title == own:
+            titles.append(own)
+        elif lower.count(title) > 1 and over is not None:
+            titles.append(f"{text_of(over)} {text_of(title)}")
+        else:
+            titles.append(title)
+    return titles
+
+
+def _from_header(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows that may describe the table, and those from its header on."""
+    position = _header_position(rows)
+    for upper in (position - 1, position, position - 2):
+        if 0 <= upper < len(rows) - 2 and _spans(*(cells for _, cells in rows[upper : upper + 3])):
+            line, lower = rows[upper + 1]
+            return rows[: upper + 1], [(line, _joined(rows[upper][1], lower)), *rows[upper + 2 :]]
+    return rows[:position], rows[position:]
+
+
+def _unpacked(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+    """Eurostat packs a row's keys into its first cell, and writes flags behind its numbers."""
+    packed = _PACKED_TITLE.fullmatch(text_of(header[1][0]))
+    if not packed or any(text_of(cells[0]).count(",") != packed[1].count(",") for _, cells in body):
+        return header, body
+
+    def unflagged(cell: Cell) -> Cell:
+        flagged = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+        return flagged[1] if flagged else cell
+
+    rows: list[Row] = [(line, [*text_of(cells[0]).split(","), *map(unflagged, cells[1:])]) for line, cells in body]
+    return (header[0], [*packed[1].split(","), *header[1][1:]]), rows
+
+
+def parts_of(rows: list[Row]) -> Parts:
+    above, rows = _from_header(rows)
+    while len(rows) > 1 and len(rows[0][1]) > 1 and _is_remark(rows[-1][1]):
+        rows.pop()
+    margin = min(next(i for i, cell in enumerate(cells) if cell is not None) for _, cells in rows)
+    header, *body = [(line, cells[margin:]) for line, cells in rows] if margin else rows
+    body = [row for row in body if row[1] != header[1] or all(map(looks_numeric, row[1]))]
+    comments, body = [row for row in body if _is_comment(row)], [row for row in body if not _is_comment(row)]
+    one_more = body and all(len(cells) == len(header[1]) + 1 for _, cells in body)
+    if one_more and fold(header[1][0]) not in {*_KEY_TITLES, ""}:  # R writes no title above its row names
+        header = (header[0], [None, *header[1]])
+    words = " ".join(text_of(cell) for _, cells in above for cell in cells)
+    return Parts(words, *_unpacked(header, body), comments)

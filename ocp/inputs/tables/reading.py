@@ -1,0 +1,224 @@
+"""From a table to its entries: the steps that every kind of table goes through, in their order."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.tables import age_labels, running, totals
+from ocp.inputs.tables.account import LeftOut
+from ocp.inputs.tables.across import with_keys_in_rows
+from ocp.inputs.tables.ages import parse_band
+from ocp.inputs.tables.columns import date_column, holds_values, key_columns, unused_numbers, value_columns
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import AGE, fold, fold_title, is_everyone, text_of
+from ocp.inputs.tables.opening import chosen_rows
+from ocp.inputs.tables.periods import with_periods
+from ocp.inputs.tables.repeats import added_columns, reject_repeats
+from ocp.inputs.tables.table import Table
+from ocp.inputs.tables.units import in_wanted_unit
+from ocp.inputs.tables.wanted import Wanted
+
+_BEFORE = "before from"
+
+
+def prepared(table: Table, wanted: Wanted) -> Table:
+    """With its keys in the rows, and only the rows that `where` chooses."""
+    return chosen_rows(with_keys_in_rows(chosen_rows(table, only_known=True), wanted))
+
+
+def _within_dates(table: Table, when: int | None) -> Table:
+    options = table.options
+    if when is None:
+        if options.first or options.last:
+            raise table.error("has no column of dates. Leave out from and until, or choose rows with where.")
+        return table
+    named = {cell for cell in table.distinct(when) if is_everyone(cell)}
+    table = table.keep((cell not in named for cell in table.cells(when)), "totals over all dates")
+    table = replace(table, day_first=table.date_order(when))
+    if options.last:
+        table = table.keep((day <= options.last for day in table.dates(when)), "after until")
+    if options.first:
+        table = table.keep((day >= options.first for day in table.dates(when)), _BEFORE)
+    return table
+
+
+def _labels(table: Table, column: int, are_ages: bool) -> tuple[list[str], list[str]]:
+    """Each row's label in one spelling, and the same as the file has it."""
+    spelling, new, own = dict[str, str](), {}, {}
+    for cell in table.distinct(column):
+        relabelled = table.relabelled(cell, column)
+        label = str(parse_band(relabelled) or text_of(relabelled)) if are_ages else text_of(relabelled)
+        new[cell] = spelling.setdefault(fold(label), label)
+        own[cell] = fold(label if relabelled is cell else cell)
+    cells = table.cells(column)
+    return [new[cell] for cell in cells], [own[cell] for cell in cells]
+
+
+def _labelled(entries: Entries, wanted: Wanted) -> pd.DataFrame:
+    """The frame of one measure, without its values."""
+    table, columns, own = entries.table, dict[str, object](), []
+    for name, column in entries.dimensions.items():
+        are_ages = name == "age" or (wanted.ages_in_pairs and name in ("origin", "target"))
+        columns[name], as_written = _labels(table, column, are_ages)
+        own.append(as_written)
+    if entries.when is not None:
+        columns["day"] = np.array([day.toordinal() for day in table.dates(entries.when)], dtype=int)
+    series = list(map("\t".join, zip(*own))) if own else [""] * len(table.rows)
+    return pd.DataFrame({"row": np.arange(len(table.rows)), "series": series, **columns})
+
+
+def _with_values(entries: Entries, labelled: pd.DataFrame, wanted: Wanted, excused: np.ndarray) -> pd.DataFrame:
+    table, parts = entries.table, []
+    blank = 0 if wanted.schedule and table.turned and not table.options.cumulative else np.nan
+    for measure, columns in enumerate(entries.measures):
+        values = np.sum([table.numbers(column, wanted.whole, blank, excused) for column in columns], axis=0)
+        parts.append(labelled.assign(measure=measure, value=values))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _outside(frame: pd.DataFrame, wanted: Wanted) -> np.ndarray:
+    """The rows that cover none of the days that matter."""
+    if "day" not in frame or not (wanted.first or wanted.last):
+        return np.zeros(len(frame), dtype=bool)
+    reach = int(np.diff(np.unique(frame["day"])).min(initial=31)) - 1
+    first, last = (wanted.first or date.min).toordinal(), (wanted.last or date.max).toordinal()
+    return ((frame["day"] < first - reach) | (frame["day"] > last + reach)).to_numpy()
+
+
+def _first_entries(table: Table, wanted: Wanted, measures: list[list[int]] | None) -> tuple[Entries, list[str]]:
+    """As they stand in the table, and the dimensions that are to be added up."""
+    keys = key_columns(table, wanted)
+    when = keys.pop("date", None)
+    bounded = table.options.first or table.options.last
+    table = _within_dates(table, date_column(table) if when is None and bounded else when)
+    if not table.rows:
+        remedy = "Check its dates, and from and until." if bounded else "Add the data."
+        raise table.error(f"has a header but no rows to read. {remedy}")
+    taken = [*keys.values(), *([] if when is None else [when])]
+    added = {column: f"#{column}" for column in added_columns(table, wanted, taken) if column != when}
+    if (age := table.find(AGE)) in added and "age" not in keys:
+        added[age] = "age"
+    added |= {column: name for name, column in keys.items() if column in added}
+    dimensions = keys | {name: column for column, name in added.items()}
+    measures = measures or [value_columns(table, wanted, [*taken, *added])]
+    entries = Entries(table, pd.DataFrame(), dimensions, measures, when)
+    labelled = _labelled(entries, wanted)
+    excused = _outside(labelled, wanted).copy()
+    for name in dimensions:
+        labels = labelled[name].unique()
+        named = [label for label in labels if totals.is_named_total(label, entries, name, wanted)]
+        excused |= labelled[name].isin(named if len(named) < len(labels) else []).to_numpy()
+    return entries.with_frame(_with_values(entries, labelled, wanted, excused)), list(added.values())
+
+
+def _is_flow(entries: Entries, wanted: Wanted) -> bool:
+    options = entries.table.options
+    dated = {"per": options.per, "cumulative": options.cumulative, "week_ending": options.week_ending}
+    stated = [name for name, value in dated.items() if value not in (None, False)]
+    if stated and not wanted.flow and stated != ["per"]:
+        raise entries.table.error(f"{stated[-1]} is for counts during days, and these are not. Leave it out.")
+    by_the_day = not wanted.observed and fold_title(entries.titles[0]).endswith("per_day")
+    return wanted.flow and (bool(stated) or not by_the_day)
+
+
+def _over_time(entries: Entries, wanted: Wanted) -> Entries:
+    if wanted.running_shares or running.is_running(entries, wanted):
+        earlier = entries.frame.iloc[:0]
+        if before := dict(entries.table.left_out).get(_BEFORE):
+            outline = replace(entries, table=before)
+            earlier = _with_values(outline, _labelled(outline, wanted), wanted, np.ones(len(before.rows), dtype=bool))
+        entries = running.increases(entries, earlier, wanted)
+    return with_periods(entries, wanted)
+
+
+def _without_bad_values(entries: Entries, wanted: Wanted) -> Entries:
+    frame, table = entries.frame, entries.table
+    bad = frame["value"].isna() | ((frame["value"] < 0) & (table.options.negative is None))
+    entries = entries.without(bad & _outside(frame, wanted), "bad cells outside the scenario's dates")
+    missing = entries.frame[entries.frame["value"].isna()]
+    if len(missing) and not wanted.observed:
+        row, measure = missing[["row", "measure"]].iloc[0]
+        for column in entries.measures[measure]:  # one of them raises, and names the cell
+            table.numbers(column, wanted.whole, excused=np.arange(len(table.rows)) != row)
+    return entries
+
+
+def _added_up(entries: Entries, added: list[str]) -> Entries:
+    """A sum is missing where one of its parts is."""
+    entries = replace(entries, dimensions={name: c for name, c in entries.dimensions.items() if name not in added})
+    frame = entries.frame
+    if not frame.duplicated(entries.cell).any():
+        return entries
+    cells = frame.groupby(entries.cell, sort=False)["value"]
+    sums = cells.transform("sum").where(cells.transform("count") == cells.transform("size"))
+    return entries.with_frame(frame.assign(value=sums).drop_duplicates(entries.cell))
+
+
+def _warn_of_unused(entries: Entries, wanted: Wanted) -> None:
+    """Only where a general title such as 'doses' chose the column. One that is named for the key is surely meant."""
+    table, columns = entries.table, entries.measures[0]
+    meant = table.options.columns or table.turned or fold_title(entries.titles[0]) == fold_title(wanted.names[0])
+    if meant or wanted.schedule or len(entries.measures) > 1:
+        return
+    keys = [*entries.dimensions.values(), *([] if entries.when is None else [entries.when])]
+    if unused := [table.titles[column] for column in unused_numbers(table, keys, columns)]:
+        stated = "columns = [" + ", ".join(f'"{title}"' for title in entries.titles) + "]"
+        table.say(f"the numbers under {', '.join(unused[:8])} are not used. Confirm with {stated}, or add them to it.")
+
+
+def close_account(table: Table, used: dict[int, str], values: list[int], counts: bool) -> None:
+    """Records the columns that are used and as what, and the rows that the table itself left out."""
+    account = table.account
+    account.rows_used = len({line for line, _ in table.rows})
+    titles = [table.titles[column] for column in values] if not table.turned else list(account.used)
+    earlier = []
+    for reason, gone in table.left_out:
+        columns = [gone.width - 2] if gone.turned else [c for c, title in enumerate(gone.titles) if title in titles]
+        total = float(sum(np.nansum(gone.any_numbers(column)) for column in columns))
+        earlier.append(LeftOut(reason, len({line for line, _ in gone.rows}), total))
+    account.left_out[:] = [each if counts else replace(each, total=None) for each in earlier + account.left_out]
+    for column, title in enumerate(table.titles[: table.width - 2 * table.turned]):
+        if column in used:
+            account.used[title or f"column {column + 1}"] = used[column]
+        elif title:
+            summed = counts and holds_values(table, column) and not table.turned
+            account.unused[title] = float(np.nansum(table.any_numbers(column))) if summed else None
+
+
+def read_entries(table: Table, wanted: Wanted, measures: list[list[int]] | None = None) -> Entries:
+    """`table` is `prepared`. `measures` are the columns of values, if the caller has found them."""
+    entries, added = _first_entries(table, wanted, measures)
+    whole = entries
+    for name, column in entries.dimensions.items():
+        optional = wanted.observed or name in added or (wanted.schedule and entries.labels(name) == [""])
+        if not optional and "" in entries.labels(name):
+            raise entries.table.error("the label is missing. Fill it in.", entries.first_row(name, ""), column)
+    reject_repeats(entries, wanted)
+    entries = totals.without_totals(entries, wanted)
+    entries = totals.without_overlaps(age_labels.with_bands(entries, wanted), wanted, "age" in added)
+    entries = in_wanted_unit(entries, wanted)
+    if _is_flow(entries, wanted):
+        entries = _over_time(entries, wanted)
+    entries = _without_bad_values(entries, wanted)
+    used_rows = entries.frame["row"].unique()
+    entries = _added_up(entries, added)
+    if wanted.counts or wanted.running_shares:
+        entries = running.corrected(entries)
+    if entries.frame.empty:
+        raise entries.table.error("has no value to read. Check its dates, and its column of values.")
+    for name in ("age", "region"):
+        if name in entries.dimensions and not wanted.observed:
+            entries = _added_up(age_labels.with_unknown_shared_out(entries, name, wanted), [])
+    _warn_of_unused(whole, wanted)
+
+    table, frame, values = entries.table, entries.frame, [column for each in entries.measures for column in each]
+    used = {column: "added up" if name in added else name for name, column in whole.dimensions.items()}
+    used |= dict.fromkeys(values, "values") | ({} if entries.when is None else {entries.when: "date"})
+    close_account(table, used, values, wanted.counts and "since" not in frame)
+    own = frame["value"][frame["measure"] == 0] if wanted.observed else frame["value"]
+    table.account.rows_used = len({table.rows[row][0] for row in used_rows})
+    table.account.span = float(own.min()), float(own.max())
+    table.account.total = float(own.sum()) if wanted.counts and (entries.span or entries.when is None) else None
+    return entries

@@ -1,0 +1,194 @@
+"""Finds the rows that add up others: by their label, or because their numbers do."""
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.tables.ages import Band, parse_band
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import EVERYONE, SEX, fold_title, is_everyone
+from ocp.inputs.tables.notation import same_label
+from ocp.inputs.tables.wanted import Wanted
+
+_SAME = 0.005  # publishers round, and count some people in the total alone
+_NEAR = 0.05
+_CHANCE = 0.005  # the most that is accepted for a run of single numbers to add up by accident
+
+
+def _is(label: str, name: str) -> bool:
+    return same_label(label, name) or (not name.isdecimal() and label == str(parse_band(name)))
+
+
+def _is_sex(entries: Entries, dimension: str) -> bool:
+    return fold_title(entries.title(dimension)) in SEX
+
+
+def _known_totals(entries: Entries) -> list[str]:
+    return entries.table.account.settled.get("totals", entries.table.options.totals or [])
+
+
+def is_named_total(label: str, entries: Entries, dimension: str, wanted: Wanted) -> bool:
+    blank = wanted.observed and not label and dimension in wanted.keys
+    usual = is_everyone(label) and not wanted.is_known(dimension, label)
+    return blank or usual or any(_is(label, name) for name in entries.table.options.totals or [])
+
+
+def _without_named(entries: Entries, dimension: str, wanted: Wanted) -> Entries:
+    labels, frame = entries.labels(dimension), entries.frame
+    totals = [label for label in labels if is_named_total(label, entries, dimension, wanted)]
+    if len(totals) == len(labels):
+        kept = entries.without_labels(dimension, totals[1:], "totals")
+        return kept.with_frame(kept.frame.assign(**{dimension: EVERYONE}))
+    is_total = frame[dimension].isin(totals)
+    whole = max((frame["value"][frame[dimension] == label].sum() for label in totals), default=0)
+    parts = frame["value"][~is_total].sum()
+    if wanted.counts and entries.table.options.totals is None and whole > 1.01 * parts + 0.5 * len(labels):
+        entries.table.say(
+            f"the rows for '{totals[0]}' are left out as totals, but have {whole:,.0f}, and the others only "
+            f'{parts:,.0f}. Check that none is missing, and confirm with totals = ["{totals[0]}"].',
+            column=entries.dimensions[dimension],
+        )
+    return entries.without(is_total, f"totals: {', '.join(label or 'blank' for label in totals)}")
+
+
+def _grid(entries: Entries, dimension: str, wanted: Wanted) -> pd.DataFrame:
+    """Cells by labels, which are in the file's order."""
+    frame = entries.frame[entries.frame["measure"] == 0] if wanted.observed else entries.frame
+    sums = frame.groupby([*entries.cell_without(dimension), dimension], sort=False)["value"].sum(min_count=1)
+    return sums.unstack(dimension)[entries.labels(dimension)]
+
+
+def _gap(whole: pd.Series, parts: pd.DataFrame) -> float:
+    """As a share of the whole."""
+    return float((whole - parts.sum(axis=1)).abs().sum() / whole.sum()) if whole.sum() > 0 else np.inf
+
+
+def _could_be_chance(whole: pd.Series, parts: pd.DataFrame) -> bool:
+    """Made-up regions with 50%, 30% and 20% of the people add up too, and so may a single number."""
+    shares = parts.sum().to_numpy() / parts.sum().sum()
+    simple = any(np.allclose(shares * unit, (shares * unit).round(), atol=0.02, rtol=0) for unit in (100, 36))
+    alike = np.allclose(parts.fillna(0), np.outer(whole.fillna(0), shares), rtol=0.01, atol=1)
+    return (simple and alike) or ((whole > 0).sum() < 2 and _gap(whole, parts) > 1e-9)
+
+
+def _without_sums(entries: Entries, dimension: str, labels: list[str]) -> Entries:
+    if not labels:
+        return entries
+    stated = [*_known_totals(entries), *labels]
+    names = ", ".join(f'"{label}"' for label in labels[:8]) + (", ..." if len(labels) > 8 else "")
+    finding = f"the rows for {names} are sums of others, and are left out. Confirm with totals = [{names}]"
+    if dimension != "age" and not _is_sex(entries, dimension):
+        finding += ", or keep them with totals = []"
+    entries.table.say(f"{finding}.", {"totals": stated}, entries.dimensions[dimension])
+    return entries.without_labels(dimension, labels, "sums of other rows")
+
+
+def _subtotals(grid: pd.DataFrame, candidates: set[str]) -> list[str]:
+    """Labels that equal the run of labels after them, as a province does its districts. Inner levels go first."""
+    totals, found, following = grid.sum(), [], list[str]()
+    single = (grid.sum(axis=1) > 0).sum() < 2
+    if single and 2 * len(totals) > _CHANCE * totals.median():
+        return []
+    sums = np.zeros(0)
+    for label in grid.columns[::-1]:
+        ends = np.flatnonzero(np.isclose(sums, totals[label], rtol=1e-9, atol=0))
+        run = following[: ends[0] + 1] if label in candidates and len(ends) and totals[label] > 0 else []
+        coded = bool(run) and all(part.startswith(label) for part in run)  # as in NUTS: DE, DE1, DE11
+        if run and _gap(grid[label], grid[run]) < 1e-9 and (coded or not _could_be_chance(grid[label], grid[run])):
+            found.append(label)
+        else:
+            following, sums = [label, *following], totals[label] + np.append(0, sums)
+    return found[::-1]
+
+
+def _is_age_code(label: str) -> bool:
+    return parse_band(label) is None or label in ("0", "99")
+
+
+def _without_whole(entries: Entries, dimension: str, wanted: Wanted, grid: pd.DataFrame) -> Entries:
+    """Leaves out the largest label, if it is the sum of all the others."""
+    label, table, column = grid.sum().idxmax(), entries.table, entries.dimensions[dimension]
+    whole, parts = grid[label], grid.drop(columns=label)
+    if wanted.is_known(dimension, label) or (parts.sum() > 0).sum() < 2:
+        return entries
+    gap, cells = _gap(whole, parts), (whole > 0).sum()
+    if dimension == "age":
+        if gap > _SAME or not _is_age_code(label):
+            return entries
+        lower_limits = label == "0" and all(part.isdecimal() and int(part) % 5 == 0 for part in parts)
+        certain = all(map(parse_band, parts)) and not lower_limits
+    else:
+        is_sex = _is_sex(entries, dimension)
+        if gap > (_NEAR if is_sex or (cells > 2 and parts.shape[1] > 3) else _SAME):
+            return entries
+        certain = is_sex or any(wanted.is_known(dimension, part) for part in parts)
+    if gap <= _SAME and (certain or not _could_be_chance(whole, parts)):
+        return _without_sums(entries, dimension, [label])
+    finding = (
+        f"the rows for '{label}' are {'the sum' if gap <= _SAME else 'close to the sum'} of the others. If they are "
+        f'their total, set totals = ["{label}"], and if not, totals = [].'
+    )
+    if dimension == "age" or (cells < 2 and gap > 1e-9):
+        table.say(f"{finding} They are kept.", column=column)
+        return entries
+    raise table.doubt(finding, {"totals": [*_known_totals(entries), label]}, {"totals": []}, column=column)
+
+
+def _without_wide_bands(entries: Entries, wanted: Wanted) -> Entries:
+    """Leaves out bands such as 75+ beside 75-79 and 80+. Any that still overlap would count people twice."""
+    bands = {label: band for label in entries.labels("age") if (band := parse_band(label))}
+    ordered = sorted(bands.values())
+    if all(one.high <= other.low for one, other in zip(ordered, ordered[1:])):
+        return entries
+    grid, sums = _grid(entries, "age", wanted), []
+
+    def overlapping(wide: Band) -> list[str]:
+        return [
+            label for label, band in bands.items() if band != wide and band.low < wide.high and wide.low < band.high
+        ]
+
+    for label, wide in sorted(bands.items(), key=lambda item: item[1].high - item[1].low):
+        inner = [other for other in overlapping(wide) if wide.contains(bands[other])]
+        if inner and _gap(grid[label], grid[inner]) <= _SAME:
+            sums.append(label)
+            del bands[label]
+    for label, wide in sorted(bands.items(), key=lambda item: item[1].low - item[1].high):
+        for other in overlapping(wide):
+            if ((grid[label] > 0) & (grid[other] > 0)).any():
+                remedies = [{"totals": [*_known_totals(entries), *sums, label]}] if wide.contains(bands[other]) else []
+                raise entries.table.doubt(
+                    f"the age bands {label} and {other} overlap. Bands include both ends: write 0-4, 5-9 or [0,5), "
+                    f'[5,10). To leave one out, set totals = ["{label}"].',
+                    *remedies,
+                )
+    return _without_sums(entries, "age", sums)
+
+
+def without_totals(entries: Entries, wanted: Wanted) -> Entries:
+    stated = entries.table.options.totals
+    settled = set(entries.dimensions if stated == [] else ())
+    for name in stated or []:
+        having = {dimension for dimension in entries.dimensions if any(_is(x, name) for x in entries.labels(dimension))}
+        if not having:
+            raise entries.table.error(f"totals: no row has the label '{name}'. Correct it, or take it out.")
+        settled |= having
+    for dimension in entries.dimensions:
+        entries = _without_named(entries, dimension, wanted)
+    for dimension in entries.dimensions if wanted.counts else ():
+        if dimension in settled and not _is_sex(entries, dimension):
+            continue
+        labels = entries.labels(dimension)
+        candidates = {label for label in labels if not wanted.is_known(dimension, label)}
+        if len(labels) < 3 or not candidates or dimension in ("dose", "origin", "target"):
+            continue
+        grid = _grid(entries, dimension, wanted)
+        if dimension != "age":
+            sums = _subtotals(grid, candidates) or _subtotals(grid[grid.columns[::-1]], candidates)
+            entries, grid = _without_sums(entries, dimension, sums), grid.drop(columns=sums)
+        entries = _without_whole(entries, dimension, wanted, grid)
+    return entries
+
+
+def without_overlaps(entries: Entries, wanted: Wanted, adding_ages: bool) -> Entries:
+    if "age" not in entries.dimensions or not wanted.counts or (wanted.observed and not adding_ages):
+        return entries
+    return _without_wide_bands(entries, wanted)

@@ -1,0 +1,76 @@
+"""Numbers that are not in the unit that is wanted: thousands, rates and percentages."""
+
+import re
+
+import numpy as np
+
+from ocp.inputs.tables.entries import Entries
+from ocp.inputs.tables.labels import fold, text_of
+from ocp.inputs.tables.wanted import Wanted
+
+_PERCENT = re.compile(r"\bper ?(hundred|cent\w*|100)\b(?! ?000| ?k)|\bpct\b|%")
+_RATE = re.compile(rf"\bper ?(thousand|million|capita|1[0 ,]*k?)\b|{_PERCENT.pattern}")
+_IN_TITLE = re.compile(r"\b(thousands?|millions?|1?,?000s|ths)\b|'000|\(000\)|\bx ?1 ?,?000\b")
+_ABOVE = re.compile(r"(\(|\bin )(thousands|millions)\b|'000|\(000s?\)|\bx ?1[ ,.]?000\b", re.IGNORECASE)
+_LARGEST_IN_THOUSANDS = 1e7  # the world
+
+
+def _check_stated_unit(entries: Entries) -> None:
+    table, column = entries.table, entries.measures[0][0]
+    words = table.words(column)
+    if _RATE.search(words):
+        raise table.error(
+            "is titled as a rate, but counts are needed. Choose another column, or turn it into counts with scale.",
+            column=column,
+        )
+    units = [cell for cell in table.rows[0][1] if fold(cell) in ("ths", "ths_per", "thousands", "millions")]
+    if found := _IN_TITLE.search(" ".join([words, *map(fold, units)]).replace("_", " ")) or _ABOVE.search(table.above):
+        scale = 1_000_000 if "million" in found[0].lower() else 1000
+        raise table.doubt(
+            f"speaks of '{found[0].strip('(')}'. Set scale = {scale} if that is its unit, and else scale = 1.",
+            {"scale": scale},
+            {"scale": 1},
+        )
+
+
+def _check_whole_people(entries: Entries) -> None:
+    table, values = entries.table, entries.frame["value"].dropna().to_numpy()
+    broken = ~np.isclose(2 * values, (2 * values).round(), rtol=0, atol=1e-6)  # a mid-year mean may end in a half
+    if not broken.any() or values.sum() > _LARGEST_IN_THOUSANDS:
+        return
+    finding = f"has fractions of people, such as {values[broken][0]:.10g}, and {values.sum():,.0f} in all."
+    if any(np.isclose(values.sum(), whole, rtol=0.002) for whole in (1, 100)):
+        raise table.error(f"{finding} If they are shares, turn them into people with scale.")
+    remedy = "Set scale = 1000 if they are thousands, and else scale = 1."
+    if broken.mean() >= 0.5 and np.allclose(1000 * values, (1000 * values).round(), rtol=0, atol=1e-4):
+        raise table.doubt(f"{finding} {remedy}", {"scale": 1000}, {"scale": 1})
+    table.say(f"{finding} They are read as people. {remedy}")
+
+
+def _as_fractions(entries: Entries) -> Entries:
+    table, frame = entries.table, entries.frame
+    columns = [column for each in entries.measures for column in each]
+    titled = [column for column in columns if _PERCENT.search(table.words(column))]
+    if not titled or any(text_of(cell).endswith("%") for cell in table.distinct(titled[0])):
+        return entries
+    if frame["value"].max() <= 1 or len(titled) < len(columns):
+        raise table.doubt(
+            "is titled as per cent, but its values may be fractions. Set percent = true if 0.5 means 0.5%, and "
+            "percent = false if it means 50%.",
+            {"percent": True},
+            {"percent": False},
+            column=titled[0],
+        )
+    table.say("is read as per cent. Confirm with percent = true.", {"percent": True}, titled[0])
+    return entries.with_frame(frame.assign(value=frame["value"] / 100))
+
+
+def in_wanted_unit(entries: Entries, wanted: Wanted) -> Entries:
+    options = entries.table.options
+    if options.scale is not None or options.percent is not None:
+        return entries
+    if wanted.counts and (wanted.people or "date" in wanted.keys):
+        _check_stated_unit(entries)
+    if wanted.people:
+        _check_whole_people(entries)
+    return _as_fractions(entries) if wanted.share else entries
