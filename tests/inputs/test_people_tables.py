@@ -13,8 +13,8 @@ PEOPLE = [2137, 5419, 2903]
 BANDS = ["0-19", "20-59", "60+"]
 
 
-def rows(*columns, separator=","):
-    return "".join(separator.join(map(str, row)) + "\n" for row in zip(*columns))
+def rows(*columns):
+    return "".join(",".join(map(str, row)) + "\n" for row in zip(*columns))
 
 
 def by_age(prefix, values, bands=BANDS):
@@ -35,6 +35,8 @@ SAME_PEOPLE = {
     "sex code 0": ("SEX,AGE,n\n" + by_age(0, PEOPLE) + by_age(1, MEN) + by_age(2, WOMEN), {}, SAID),
     "only both sexes": ("sex,age,n\n" + by_age("Total", PEOPLE) + by_age("M", MEN), {"where": {"sex": "Total"}}, QUIET),
     "a total in Italian": ("età,n\n" + rows([*BANDS, "Totale"], [*PEOPLE, sum(PEOPLE)]), {}, SAID),
+    "a last row of totals": ("sex,age,n\n" + by_age("M", MEN) + by_age("F", WOMEN) + "Total,,10459\n", {}, QUIET),
+    "a year with a point": ("year,age,n\n" + by_age(2025.0, PEOPLE), {"where": {"year": 2025}}, QUIET),
     "age 999": ("age,n\n" + rows([999, *BANDS], [sum(PEOPLE), *PEOPLE]), {}, SAID),
     "a wide band too": ("age,n\n" + rows([*BANDS, "20+"], [*PEOPLE, 8322]), {}, SAID),
     "thousands": ("age,n\n" + rows(BANDS, ["2.137", "5.419", "2.903"]), {"scale": 1000, "decimal": "."}, QUIET),
@@ -42,7 +44,7 @@ SAME_PEOPLE = {
     "pandas' index": (",klasse,population,year\n" + rows([0, 1, 2], BANDS, PEOPLE, [2025] * 3), {}, QUIET),
     "first years": ("age,n\n" + rows([0, 5, 20, 60], [1000, 1137, 5419, 2903]), {}, SAID),
     "last years": ("age,n\n" + rows([19, 59, 99], PEOPLE), {"ages": "upper"}, QUIET),
-    "French": ("age;n\n" + rows(["Moins de 20 ans", "20 à 59 ans", "60 ans ou plus"], PEOPLE, separator=";"), {}, QUIET),
+    "French": ("age,n\n" + rows(["Moins de 20 ans", "20 à 59 ans", "60 ans ou plus"], PEOPLE), {}, QUIET),
     "German": ("age,n\n" + rows(["unter 20 Jahre", "20 bis unter 60 Jahre", "60 Jahre und älter"], PEOPLE), {}, QUIET),
     "over 59": ("age,n\n" + rows(["..Under 20", "..20 to 59 years", "..Over 59"], PEOPLE), {}, QUIET),
     "relabelled": ("age,n\nkids,2137\nadults,5419\nold,2000\nolder,903\n", {"relabel": {

@@ -58,5 +58,5 @@ def test_spea2_keeps_dose_intervals_too(town):
 
 def test_a_missing_extra_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymoo.algorithms.moo.spea2", None)
-    with pytest.raises(ocp.InputError, match=r"^--method spea2 needs pymoo.*\[spea2\]'.$"):
+    with pytest.raises(ocp.InputError, match=r"^--method spea2 needs pymoo.*pip install .pymoo[^\n]*$"):
         ocp.pareto("wuhan", method="spea2")

@@ -61,8 +61,8 @@ def suppressed_value(text: str, option: float | str | None) -> float:
 
 
 def same_label(cell: Cell, label: Any) -> bool:
-    """Also where a spreadsheet has dropped the zeros in front of a code."""
-    one, other = fold(cell), fold(label)
+    """Also where a spreadsheet has dropped the zeros in front of a code, or added .0 to a year."""
+    one, other = (re.sub(r"^(\d+)\.0+$", r"\1", fold(each)) for each in (cell, label))
     return one == other or (one.isdecimal() and other.isdecimal() and one.lstrip("0") == other.lstrip("0"))
 
 

@@ -113,6 +113,13 @@ def _first_entries(table: Table, wanted: Wanted, measures: list[list[int]] | Non
     return entries.with_frame(_with_values(entries, labelled, wanted, excused)), list(added.values())
 
 
+def _require_labels(entries: Entries, wanted: Wanted, added: list[str]) -> None:
+    for name in entries.dimensions:
+        labels = entries.labels(name)
+        if "" in labels and name not in added and not (wanted.schedule and labels == [""]):
+            raise entries.label_error(name, "", "the label is missing. Fill it in.")
+
+
 def _is_flow(entries: Entries, wanted: Wanted) -> bool:
     options = entries.table.options
     dated = {"per": options.per, "cumulative": options.cumulative, "week_ending": options.week_ending}
@@ -191,12 +198,10 @@ def read_entries(table: Table, wanted: Wanted, measures: list[list[int]] | None 
     """`table` is `prepared`. `measures` are the columns of values, if the caller has found them."""
     entries, added = _first_entries(table, wanted, measures)
     whole = entries
-    for name, column in entries.dimensions.items():
-        optional = wanted.observed or name in added or (wanted.schedule and entries.labels(name) == [""])
-        if not optional and "" in entries.labels(name):
-            raise entries.table.error("the label is missing. Fill it in.", entries.first_row(name, ""), column)
     reject_repeats(entries, wanted)
-    entries = totals.without_totals(entries, wanted)
+    entries = totals.without_named_totals(entries, wanted)
+    _require_labels(entries, wanted, added)
+    entries = totals.without_sums(entries, wanted, whole)
     entries = totals.without_overlaps(age_labels.with_bands(entries, wanted), wanted, "age" in added)
     entries = in_wanted_unit(entries, wanted)
     if _is_flow(entries, wanted):

@@ -70,7 +70,7 @@ def _could_be_chance(whole: pd.Series, parts: pd.DataFrame) -> bool:
     return (simple and alike) or ((whole > 0).sum() < 2 and _gap(whole, parts) > 1e-9)
 
 
-def _without_sums(entries: Entries, dimension: str, labels: list[str]) -> Entries:
+def _leaving_out(entries: Entries, dimension: str, labels: list[str]) -> Entries:
     if not labels:
         return entries
     stated = [*_known_totals(entries), *labels]
@@ -122,7 +122,7 @@ def _without_whole(entries: Entries, dimension: str, wanted: Wanted, grid: pd.Da
             return entries
         certain = is_sex or any(wanted.is_known(dimension, part) for part in parts)
     if gap <= _SAME and (certain or not _could_be_chance(whole, parts)):
-        return _without_sums(entries, dimension, [label])
+        return _leaving_out(entries, dimension, [label])
     finding = (
         f"the rows for '{label}' are {'the sum' if gap <= _SAME else 'close to the sum'} of the others. If they are "
         f'their total, set totals = ["{label}"], and if not, totals = [].'
@@ -160,21 +160,31 @@ def _without_wide_bands(entries: Entries, wanted: Wanted) -> Entries:
                     f'[5,10). To leave one out, set totals = ["{label}"].',
                     *remedies,
                 )
-    return _without_sums(entries, "age", sums)
+    return _leaving_out(entries, "age", sums)
 
 
-def without_totals(entries: Entries, wanted: Wanted) -> Entries:
-    stated = entries.table.options.totals
-    settled = set(entries.dimensions if stated == [] else ())
-    for name in stated or []:
-        having = {dimension for dimension in entries.dimensions if any(_is(x, name) for x in entries.labels(dimension))}
-        if not having:
+def without_named_totals(entries: Entries, wanted: Wanted) -> Entries:
+    labels = [label for dimension in entries.dimensions for label in entries.labels(dimension)]
+    for name in entries.table.options.totals or []:
+        if not any(_is(label, name) for label in labels):
             raise entries.table.error(f"totals: no row has the label '{name}'. Correct it, or take it out.")
-        settled |= having
     for dimension in entries.dimensions:
         entries = _without_named(entries, dimension, wanted)
+    return entries
+
+
+def _is_settled(as_read: Entries, dimension: str) -> bool:
+    """Whether the option `totals` speaks for this column."""
+    stated = as_read.table.options.totals
+    if stated is None or _is_sex(as_read, dimension):
+        return False
+    return not stated or any(_is(label, name) for label in as_read.labels(dimension) for name in stated)
+
+
+def without_sums(entries: Entries, wanted: Wanted, as_read: Entries) -> Entries:
+    """Finds the totals that have no label which says so. `as_read` still has those that do."""
     for dimension in entries.dimensions if wanted.counts else ():
-        if dimension in settled and not _is_sex(entries, dimension):
+        if _is_settled(as_read, dimension):
             continue
         labels = entries.labels(dimension)
         candidates = {label for label in labels if not wanted.is_known(dimension, label)}
@@ -183,7 +193,7 @@ def without_totals(entries: Entries, wanted: Wanted) -> Entries:
         grid = _grid(entries, dimension, wanted)
         if dimension != "age":
             sums = _subtotals(grid, candidates) or _subtotals(grid[grid.columns[::-1]], candidates)
-            entries, grid = _without_sums(entries, dimension, sums), grid.drop(columns=sums)
+            entries, grid = _leaving_out(entries, dimension, sums), grid.drop(columns=sums)
         entries = _without_whole(entries, dimension, wanted, grid)
     return entries
 
