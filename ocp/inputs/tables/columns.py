@@ -20,7 +20,7 @@ _FEWEST_SINGLE_YEARS = 50
 
 
 def is_years(table: Table, column: int) -> bool:
-    return all(re.fullmatch(r"(19|20)\d\d", fold(cell)) for cell in table.distinct(column))
+    return all(re.fullmatch(r"(19|20)\d\d(\.0+)?", fold(cell)) for cell in table.distinct(column))
 
 
 def counts_rows(table: Table, column: int) -> bool:
