@@ -24,7 +24,7 @@ def solve() -> dict[str, float | str]:
     equations = Equations(system.declaration, "smooth")
     names = [name for name in system.compartments if name not in system.declaration.tallies] + ["Dying"]
     rows = [system.compartments.index(name) for name in names]
-    people, unit = np.tile(scenario.strata.population.ravel(), len(names)), limits.arrivals.mean()
+    people, unit = np.tile(scenario.strata.population.ravel(), len(names)), limits.supplies.arrivals.mean()
     people[-groups:] = 1  # as shares, the dying would make IPOPT scale the objective down to nothing
     contexts = system.nominal.contexts.copy()
     contexts[:, SMOOTHING] = NARROW
@@ -41,14 +41,16 @@ def solve() -> dict[str, float | str]:
     opti.subject_to(states[:, 0] == system.nominal.state[rows].ravel() / people)
     opti.subject_to(ca.vec(states[:, 1:] - following) == 0)
     opti.subject_to(ca.vec(given - ca.horzcat(ca.DM(2 * groups, 1), given[:, :-1]) - doses) == 0)
-    shortest, longest = scenario.limits.min_interval_days, scenario.limits.max_interval_days or scenario.days
+    shortest, longest = (
+        int(scenario.by_day(days)[0]) for days in (system.controls[1].shortest, system.controls[1].longest)
+    )
     # Doses that cannot be given are fixed by their bounds. As constraints they would leave IPOPT no interior.
-    eligible, most = np.flatnonzero(limits.willing), np.zeros((2 * groups, days))
+    eligible, most = np.flatnonzero(limits.people.willing), np.zeros((2 * groups, days))
     most[eligible], most[groups + eligible, shortest:] = np.inf, np.inf
     opti.subject_to(opti.bounded(0, ca.vec(doses), most.ravel("F")))
-    opti.subject_to(ca.vec(ca.sum1(doses)) <= limits.arrivals / unit)
+    opti.subject_to(ca.vec(ca.sum1(doses)) <= limits.supplies.arrivals / unit)
     first, second = given[eligible.tolist(), :], given[(groups + eligible).tolist(), :]
-    opti.subject_to(first[:, -1] <= limits.willing[eligible] / unit)
+    opti.subject_to(first[:, -1] <= limits.people.willing[eligible] / unit)
     opti.subject_to(ca.vec(second[:, shortest:] - first[:, :-shortest]) <= 0)
     opti.subject_to(ca.vec(first[:, :-longest] - second[:, longest:]) <= 0)
     opti.set_initial(states, (start.trajectory.states[:, rows].reshape(days + 1, -1) / people).T)

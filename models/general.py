@@ -1,11 +1,11 @@
-"""S-E-I-A-H-D-R with one or two doses, and the options that Gonzalez-Parra et al. (2024) review."""
+"""S-E-I-A-H-D-R with any vaccines, and the options that Gonzalez-Parra et al. (2024) review."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 
-from ocp import InputError, Model, Parameter
+from ocp import InputError, Model, Parameter, vaccine_parameters
 
 SETTINGS = ("home", "work", "school", "other")
 EFFECTS = {
@@ -32,7 +32,8 @@ PARAMETERS = [
     Parameter("asymptomatic_infectiousness", 1, "Relative to people with symptoms.", usual=(0.01, 2)),
     Parameter("p_symptoms", about="Symptoms per infection.", by="age", high=1, usual=(0.01, 1)),
     Parameter("p_hospital", about="Admissions per case with symptoms.", by="age", high=1, usual=(0.004, 0.8)),
-    Parameter("p_death", about="Deaths per admission.", by="age", high=1, usual=(0.006, 0.9)),
+    Parameter("p_death", None, "Deaths per admission.", by="age", high=1, usual=(0.006, 0.9)),
+    Parameter("ifr", None, "Deaths per infection, in hospital or not.", by="age", high=1, usual=(1e-5, 0.5)),
     Parameter("p_icu", None, "The share of patients in intensive care.", by="age", high=1, usual=(0.01, 1)),
     Parameter("life_years", None, "Remaining life expectancy, for yll and qalys.", by="age", high=130),
     Parameter("quality_of_life", None, "The quality of those years, for qalys.", by="age", high=1, usual=(0.01, 1)),
@@ -40,20 +41,7 @@ PARAMETERS = [
     Parameter("qalys_per_admission", 0, "Further QALYs lost by an admission.", by="age"),
     Parameter("initial_infected", 0.001, "The share infected on the first day.", by="stratum", high=1, usual=(0, 0.09)),
     Parameter("prior_immunity", 0, "The share recovered on the first day.", by="stratum", high=1),
-    Parameter("doses", 1, "Doses in a full course.", by="integer", low=1, high=2),
-    *(
-        Parameter(f"ve_{effect}_1", 0, f"Fall in {what} after one dose.", by="age", high=1, usual=(0.01, 1))
-        for effect, what in EFFECTS.items()
-    ),
-    *(
-        Parameter(
-            f"ve_{effect}_2", None, f"Fall in {what} after two; else as after one.", by="age", high=1, usual=(0.01, 1)
-        )
-        for effect, what in EFFECTS.items()
-    ),
-    Parameter("vaccine_action", "leaky", "How ve_infection works.", choices=("leaky", "all-or-nothing")),
-    Parameter("protection_delay_days", None, "Mean days until a dose protects."),
-    Parameter("vaccine_waning_days", None, "Mean days until it no longer does.", positive=True),
+    *vaccine_parameters(doses=1, **EFFECTS),
     Parameter("natural_waning_days", None, "Mean days until the recovered are susceptible.", positive=True),
     Parameter(
         "dosed", "susceptible", "Who can get a first dose.", choices=("susceptible", "no-symptoms", "seronegative")
@@ -66,28 +54,6 @@ PARAMETERS = [
     Parameter("halving_hospital_load", None, "Patients per 100,000 at which contacts halve.", positive=True),
     Parameter("halving_daily_deaths", None, "Deaths a day per 100,000 at which contacts halve.", positive=True),
 ]
-
-
-class Track(NamedTuple):
-    """People with the same doses had, and the same dose whose protection they enjoy (0 for none)."""
-
-    suffix: str
-    doses: int
-    protection: int
-
-
-def tracks_of(p: Any) -> dict[str, Track]:
-    tracks = [Track("", 0, 0)]
-    for dose in range(1, p.doses + 1):
-        tracks += [Track(f"_{dose}pending", dose, dose - 1)] * (not p.is_zero("protection_delay_days"))
-        tracks += [Track(f"_{dose}", dose, dose)]
-        tracks += [Track(f"_{dose}waned", dose, 0)] * (p.vaccine_waning_days is not None)
-    return {track.suffix: track for track in tracks}
-
-
-def effect(p: Any, name: str, dose: int) -> Any:
-    second = getattr(p, f"ve_{name}_2")
-    return 0 if dose == 0 else getattr(p, f"ve_{name}_1") if dose == 1 or second is None else second
 
 
 def stages(name: str, count: int) -> list[str]:
@@ -120,117 +86,85 @@ def transmission(model: Model, p: Any, patients: Any, deaths: Any) -> Any:
     return factor / (1 + alarm)
 
 
-class Vaccine:
-    """Moves between tracks, and the ways into the susceptible compartments."""
-
-    def __init__(self, model: Model, p: Any, tracks: dict[str, Track]) -> None:
-        self.model, self.p, self.tracks = model, p, tracks
-        self.takes = p.vaccine_action == "all-or-nothing"
-
-    def uninfected(self, track: Track) -> list[str]:
-        """V holds those whom an all-or-nothing vaccine made immune."""
-        return ["S", "R", *["V"] * (self.takes and track.protection > 0)]
-
-    def targets(self, name: str, before: int, track: Track) -> dict[str, Any]:
-        """Where people in a compartment, with the protection of dose `before`, go on joining a track."""
-        if name not in ("S", "V") or not self.takes:
-            return {name + track.suffix: 1}
-        if not track.protection:
-            return {"S" + track.suffix: 1}
-        old, new = effect(self.p, "infection", before), effect(self.p, "infection", track.protection)
-        immune = (
-            ca.fmin(new / ca.fmax(old, 1e-12), 1) if name == "V" else ca.fmax(new - old, 0) / ca.fmax(1 - old, 1e-12)
-        )
-        return {"V" + track.suffix: immune, "S" + track.suffix: 1 - immune}
-
-    def move(self, source: str, targets: dict[str, Any], days: Any) -> None:
-        for target, share in targets.items():
-            self.model.flow(source, target, rate=share / days)
-
-    def declare(self, silent: list[str], had: dict[int, Any]) -> None:
-        p, tracks = self.p, self.tracks
-        for dose in range(1, p.doses + 1):
-            protected, waned = tracks[f"_{dose}"], tracks.get(f"_{dose}waned")
-            entry = tracks.get(f"_{dose}pending", protected)
-            moves = {
-                name + track.suffix: self.targets(name, track.protection, entry)
-                for track in tracks.values()
-                if track.doses == dose - 1
-                for name in (["S"] if dose == 1 and p.dosed == "susceptible" else self.uninfected(track) + silent)
-            }
-            self.model.dose(moves, already=sum(people for count, people in had.items() if count >= dose))
-            for source, target, days in (
-                (entry, protected, p.protection_delay_days),
-                (protected, waned, p.vaccine_waning_days),
-            ):
-                if target is not None and target != source:
-                    for name in self.uninfected(source):
-                        self.move(name + source.suffix, self.targets(name, source.protection, target), days)
+def fatality(p: Any) -> tuple[Any, Any]:
+    """Deaths per admission, and deaths outside hospital per case with symptoms."""
+    if p.ifr is None:
+        if p.p_death is None:
+            raise InputError("parameters.p_death: is missing. Give it, or the infection fatality rate, ifr.")
+        return p.p_death, None
+    per_case = p.ifr / ca.fmax(p.p_symptoms, 1e-12)
+    in_hospital = ca.fmin(1 if p.p_death is None else p.p_death, per_case / ca.fmax(p.p_hospital, 1e-12))
+    outside = per_case - p.p_hospital * in_hospital
+    if isinstance(outside, ca.DM) and float(ca.mmax(outside + p.p_hospital)) > 1 + 1e-9:
+        raise InputError("parameters.ifr: needs more deaths than there are cases with symptoms. Raise p_symptoms.")
+    return in_hospital, outside
 
 
 def declare(model: Model, p: Any) -> None:
-    tracks = tracks_of(p)
-    vaccine, tested = Vaccine(model, p, tracks), p.dosed == "seronegative"
     exposed, ill, silent = (
         stages("E", p.latent_stages),
         stages("I", p.infectious_stages),
         stages("A", p.infectious_stages),
     )
-    had: dict[int, Any] = defaultdict(int)
-    for k, track in tracks.items():
-        names = ["S", *exposed, *ill, *silent, "H", "D", *vaccine.uninfected(track)[1:]]
-        had[track.doses] += sum(model.compartments(*(name + k for name in names)))
+    tracks = model.tracks(
+        "S", *exposed, *ill, *silent, "H", "D", "R",
+        dosed=["S", "R", *exposed, *silent],
+        dosed_first=["S"] if p.dosed == "susceptible" else None,
+        healthy=["S", "R"],
+        severe=["hospital", "death"],
+    )  # fmt: skip
+    tested = p.dosed == "seronegative"
     if tested:  # people who test positive are never dosed
         model.compartments("S_positive", "R_positive")
 
-    def recovered(k: str) -> dict[str, Any]:
-        return {"R_positive": p.test_sensitivity, "R": 1 - p.test_sensitivity} if tested and not k else {"R" + k: 1}
+    def recovered(track: Any) -> dict[str, Any]:
+        positive = {"R_positive": p.test_sensitivity, "R": 1 - p.test_sensitivity}
+        return positive if tested and not track.vaccinated else {track["R"]: 1}
+
+    def move(source: str, targets: dict[str, Any], rate: Any) -> None:
+        for target, share in targets.items():
+            model.flow(source, target, rate=share * rate)
 
     flows: dict[str, Any] = defaultdict(int)
-    for k, track in tracks.items():
-        symptoms, admitted, dying, infectious = (
-            risk * (1 - effect(p, name, track.protection))
-            for risk, name in (
-                (p.p_symptoms, "symptoms"),
-                (p.p_hospital, "hospital"),
-                (p.p_death, "death"),
-                (1, "transmission"),
-            )
-        )
-        latent, step = p.latent_days / len(exposed), p.infectious_days / len(ill)
+    latent, step, (p_death, p_outside) = p.latent_days / len(exposed), p.infectious_days / len(ill), fatality(p)
+    for t in tracks:
+        symptoms = p.p_symptoms * (1 - t.effect("symptoms"))
+        admitted, dying = p.p_hospital * (1 - t.effect("hospital")), p_death * (1 - t.effect("death"))
         for chain, days in ((exposed, latent), (ill, step), (silent, step)):
             for source, target in zip(chain, chain[1:]):
-                model.flow(source + k, target + k, rate=1 / days)
-        flows["onsets"] += model.flow(exposed[-1] + k, ill[0] + k, rate=symptoms / latent)
-        model.flow(exposed[-1] + k, silent[0] + k, rate=(1 - symptoms) / latent)
-        flows["admissions"] += model.flow(ill[-1] + k, "H" + k, rate=admitted / step)
-        flows["deaths"] += model.flow("H" + k, "D" + k, rate=dying / p.hospital_days)
-        for source, share, days in (
-            (ill[-1], 1 - admitted, step),
-            (silent[-1], 1, step),
-            ("H", 1 - dying, p.hospital_days),
-        ):
-            vaccine.move(source + k, {name: share * part for name, part in recovered(k).items()}, days)
-        carriers = sum(model[i + k] + p.asymptomatic_infectiousness * model[a + k] for i, a in zip(ill, silent))
-        flows["spreading"] += infectious * carriers
+                model.flow(t[source], t[target], rate=1 / days)
+        flows["onsets"] += model.flow(t[exposed[-1]], t[ill[0]], rate=symptoms / latent)
+        model.flow(t[exposed[-1]], t[silent[0]], rate=(1 - symptoms) / latent)
+        flows["admissions"] += model.flow(t[ill[-1]], t["H"], rate=admitted / step)
+        flows["deaths"] += model.flow(t["H"], t["D"], rate=dying / p.hospital_days)
+        healing = 1 - admitted
+        if p_outside is not None:
+            outside = p_outside * (1 - t.effect("hospital")) * (1 - t.effect("death"))
+            flows["deaths"] += model.flow(t[ill[-1]], t["D"], rate=outside / step)
+            healing -= outside
+        move(t[ill[-1]], recovered(t), healing / step)
+        move(t[silent[-1]], recovered(t), 1 / step)
+        move(t["H"], recovered(t), (1 - dying) / p.hospital_days)
+        carriers = sum(model[t[i]] + p.asymptomatic_infectiousness * model[t[a]] for i, a in zip(ill, silent))
+        flows["spreading"] += (1 - t.effect("transmission")) * carriers
         if p.natural_waning_days is not None:
             negative = {"S": p.test_specificity, "S_positive": 1 - p.test_specificity}
-            for source in recovered(k):
-                vaccine.move(
-                    source, negative if tested and not k else vaccine.targets("S", 0, track), p.natural_waning_days
+            for source in recovered(t):
+                move(
+                    source,
+                    negative if tested and not t.vaccinated else t.susceptible_again(),
+                    1 / p.natural_waning_days,
                 )
 
-    patients = sum(model["H" + k] for k in tracks)
+    patients = sum(model[t["H"]] for t in tracks)
     force = (
         transmission(model, p, patients, flows["deaths"])
         * p.susceptibility
         * contact_force(model, p, flows["spreading"])
     )
     infections = model.infection("S_positive", exposed[0], rate=force) if tested else 0
-    for k, track in tracks.items():
-        leak = 1 if vaccine.takes else 1 - effect(p, "infection", track.protection)
-        infections += model.infection("S" + k, exposed[0] + k, rate=leak * force)
-    vaccine.declare(exposed + silent, had)
+    for t in tracks:
+        infections += model.infection(t["S"], t[exposed[0]], rate=t.susceptibility * force)
     outcomes(model, p, flows | {"infections": infections, "patients": patients})
 
     infected, immune = p.initial_infected * model.population, p.prior_immunity * model.population
@@ -241,7 +175,7 @@ def declare(model: Model, p: Any) -> None:
         (silent, (1 - latent_share) * (1 - p.p_symptoms)),
     )
     model.start(**{name: infected * share / len(chain) for chain, share in shares for name in chain})
-    model.start(**{name: immune * share for name, share in recovered("").items()})
+    model.start(**{name: immune * share for name, share in recovered(tracks[0]).items()})
     if tested:
         model.start(S_positive=(1 - p.test_specificity) * (model.population - infected - immune))
 

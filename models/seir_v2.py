@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from ocp import Model, Parameter
+from ocp import Model, Parameter, vaccine_parameters
 
 PARAMETERS = [
     Parameter("contacts", about="c: daily contacts of a person in the row's group.", by="contacts"),
@@ -24,6 +24,7 @@ PARAMETERS = [
         "ve_severe_1", 0, "Fall in severe illness, if infected, after one dose.", by="age", high=1, usual=(0.01, 1)
     ),
     Parameter("ve_severe_2", None, "The same after two doses; else as after one.", by="age", high=1, usual=(0.01, 1)),
+    *vaccine_parameters(doses=2),
     Parameter("p_admission", about="Hospital admissions per infection.", by="age", high=1, usual=(0.002, 0.5)),
     Parameter("p_icu", about="Intensive care per admission.", by="age", high=1),
     Parameter("p_ward_death", about="Deaths per patient who stays on the ward.", by="age", high=1),
@@ -42,25 +43,17 @@ PARAMETERS = [
     Parameter("initial_exposed_ratio", 0.5, "Exposed people for each of them."),
     Parameter("initial_recovered", 0, "The share recovered on the first day.", by="age", high=1),
 ]
-TRACKS = ("", "1", "2")  # doses had
 
 
 def declare(model: Model, p: Any) -> None:
-    for k in TRACKS:
-        model.compartments(f"S{k}", f"E{k}", f"I{k}", f"R{k}")
-    susceptible = {"": 1, "1": 1 - p.ve_infection_1, "2": 1 - p.ve_infection_2}
-    infectious = {"": 1, "1": 1 - p.ve_transmission_1, "2": 1 - p.ve_transmission_2}
-    spreading = sum(infectious[k] * model[f"I{k}"] for k in TRACKS)
+    tracks = model.tracks("S", "E", "I", "R", dosed=["S", "R"], severe=["severe"], separator="")
+    spreading = sum((1 - t.effect("transmission")) * model[t["I"]] for t in tracks)
     force = p.theta * p.susceptibility * model.mix(p.contacts, model.per_person(spreading))
 
-    infections = sum(model.infection(f"S{k}", f"E{k}", rate=susceptible[k] * force) for k in TRACKS)
-    at_risk = {"": 1, "1": 1 - p.ve_severe_1, "2": 1 - (p.ve_severe_1 if p.ve_severe_2 is None else p.ve_severe_2)}
-    onsets_at_risk = sum(at_risk[k] * model.flow(f"E{k}", f"I{k}", rate=p.latent_rate) for k in TRACKS)
-    for k in TRACKS:
-        model.flow(f"I{k}", f"R{k}", rate=p.recovery_rate)
-    had = {k: sum(model[f"{stage}{k}"] for stage in "SEIR") for k in TRACKS}
-    model.dose({"S": "S1", "R": "R1"}, already=had["1"] + had["2"])
-    model.dose({"S1": "S2", "R1": "R2"}, already=had["2"])
+    infections = sum(model.infection(t["S"], t["E"], rate=t.susceptibility * force) for t in tracks)
+    onsets_at_risk = sum((1 - t.effect("severe")) * model.flow(t["E"], t["I"], rate=p.latent_rate) for t in tracks)
+    for t in tracks:
+        model.flow(t["I"], t["R"], rate=p.recovery_rate)
 
     # Patients and the dead stay among the infectious and recovered, as in the paper.
     model.tallies("Worsening", "Ward", "BeforeICU", "ICU", "AfterICU", "Dying")
@@ -84,6 +77,6 @@ def declare(model: Model, p: Any) -> None:
     model.total("yll", p.life_years * deaths, "Years of life lost")
     model.level("hospital", sum(model[c] for c in ("Ward", "BeforeICU", "ICU", "AfterICU")), "Hospital beds")
     model.level("icu", model["ICU"], "Intensive care beds")
-    model.level("prevalence", sum(model[f"I{k}"] for k in TRACKS), "Infectious people", peak=False)
+    model.level("prevalence", sum(model[t["I"]] for t in tracks), "Infectious people", peak=False)
     seeds = p.initial_infectious * model.population / ca.sum1(model.population)
     model.start(I=seeds, E=p.initial_exposed_ratio * seeds, R=p.initial_recovered * model.population)

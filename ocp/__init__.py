@@ -14,15 +14,17 @@ if TYPE_CHECKING:
     from ocp.inputs.scenarios.scenario import Scenario
     from ocp.inputs.values.parameter import Parameter
     from ocp.modeling.model import Model
+    from ocp.modeling.vaccine import vaccine_parameters
     from ocp.output.result import Result
 
 __all__ = [
     "InfeasibleError", "InputError", "Model", "OcpError", "OcpWarning", "Parameter", "Result", "Scenario",
     "__version__", "check", "compare", "export", "fit", "load", "new", "pareto", "read", "simplify",
-    "simulate", "solve", "sweep",
+    "simulate", "solve", "sweep", "vaccine_parameters",
 ]  # fmt: skip
 
 _HOMES = {
+    "vaccine_parameters": "modeling.vaccine",
     "Model": "modeling.model",
     "Parameter": "inputs.values.parameter",
     "Result": "output.result",

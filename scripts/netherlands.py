@@ -37,7 +37,7 @@ def severity_of_2020() -> dict[str, Any]:
     return recipe
 
 
-def _order(result: ocp.Result) -> str:
+def advice_of(result: ocp.Result) -> str:
     run = result._run
     assert run.priorities is not None
     return " ".join(priority_sentences(run.campaign, run.rollout, run.priorities))
@@ -115,9 +115,9 @@ def netherlands(data: Path) -> None:
     ]
     fill(PAGE, "table-ii", pd.DataFrame(rows, columns=["Strategy", *TABLE_II_OUTCOMES]))
 
-    advice = [f"For {name}: {_order(comparison.results[f'min-{name}'])}" for name in ("deaths", "infections")]
+    advice = [f"For {name}: {advice_of(comparison.results[f'min-{name}'])}" for name in ("deaths", "infections")]
     papers_vaccine = ocp.load("netherlands", {"ve_severe_1": 0, "ve_severe_2": 0})
-    advice.append(f"For deaths, with no effect on severe illness: {_order(ocp.solve(papers_vaccine, 'deaths'))}")
+    advice.append(f"For deaths, with no effect on severe illness: {advice_of(ocp.solve(papers_vaccine, 'deaths'))}")
     fill(PAGE, "findings", "\n".join(f"- {line}" for line in advice))
     spread = comparison.summary["uncertainty"]
     band, beats = spread["outcomes"]["min-deaths"]["deaths"], spread["chance_to_beat"]["min-deaths"]

@@ -81,6 +81,53 @@ p_death = 0.2
 initial_infected = 1e-6
 """
 
+CAMPAIGN = """
+model = "general"
+start = 2021-01-04
+days = 112
+population = {"0-17" = 15000, "18-59" = 55000, "60-69" = 15000, "70+" = 15000}
+
+[limits]
+min_age = 18
+hesitancy = 0.1
+daily_capacity = 1000
+
+[parameters]
+r0 = 1.4
+contacts = [[8, 4, 0.5, 0.3], [1.1, 9, 1, 0.6], [0.5, 3.7, 3, 1], [0.3, 2.2, 1, 3]]
+p_symptoms = 0.6
+p_hospital = [0.002, 0.02, 0.1, 0.25]
+p_death = [0.01, 0.05, 0.15, 0.3]
+dosed = "no-symptoms"
+
+[products.alfavax]
+doses = 2
+doses_per_day = 450
+unused = "stock"
+min_interval_days = 21
+max_interval_days = 42
+ve_infection_1 = 0.5
+ve_infection_2 = 0.7
+ve_hospital_1 = 0.8
+ve_hospital_2 = 0.9
+
+[products.betavax]
+doses_per_day = 400
+max_age = 69
+min_age = {2021-01-04 = 18, 2021-03-15 = 60}
+ve_infection_1 = 0.6
+
+[products.booster]
+after = ["alfavax", "betavax"]
+min_interval_days = 35
+supply_of = "alfavax"
+ve_infection_1 = 0.9
+ve_hospital_1 = 0.95
+
+[uncertainty]
+betavax.ve_infection_1 = {uniform = [0.4, 0.8]}
+"""
+
 
 def _scenario_file(text):
     @pytest.fixture(scope="session")
@@ -93,6 +140,7 @@ def _scenario_file(text):
 
 
 town, provinces, plain = _scenario_file(TOWN), _scenario_file(PROVINCES), _scenario_file(PLAIN)
+three_products = _scenario_file(CAMPAIGN)
 
 
 @pytest.fixture(scope="session")

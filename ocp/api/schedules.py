@@ -116,9 +116,10 @@ def solve(
     from ocp.studies.solving import as_runs, explained, solve_checked
 
     options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
-    if from_date is not None and given is None and load(scenario).past is None:
+    scenario = load(scenario)
+    if from_date is not None and given is None and scenario.past is None:
         raise InputError("--from needs the doses given before that date. Add --given FILE.")
-    past = {"past.given": None if given is None else given_doses(given), "past.plan_from": from_date}
+    past = {"past.given": None if given is None else given_doses(scenario, given), "past.plan_from": from_date}
     scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
     if robust is not None:
         require_distributions(scenario, draws, "--robust")

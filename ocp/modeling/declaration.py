@@ -1,18 +1,24 @@
 """Runs a model file on a scenario's values."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.inputs.scenarios.keys import key_of
+from ocp.inputs.scenarios.products import rule_mistakes
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
 from ocp.inputs.values.series import Steps
 from ocp.modeling.calls import stacked
-from ocp.modeling.model import Model
+from ocp.modeling.controls import Controls
+from ocp.modeling.model import Dose, Model
+from ocp.modeling.vaccine import Vaccine
 
 
 class Parameters:
@@ -44,7 +50,7 @@ class Declaration:
 
     def __init__(self, scenario: Scenario, free: Sequence[str] = (), at: Mapping[str, Any] | None = None) -> None:
         self.scenario, self.strata = scenario, scenario.strata
-        self._specs = {spec.name: spec for spec in scenario.model.parameters}
+        self._specs = scenario.specs
         self._at = {name: self._specs[name].read(v, self.strata, scenario.folder) for name, v in (at or {}).items()}
         self._values = {name: scenario.parameters[name] for name in self._specs} | self._at
         self._varying = [name for name, v in self._values.items() if name in free or isinstance(v, Steps)]
@@ -52,8 +58,9 @@ class Declaration:
         symbols = {name: ca.MX.sym(f"p.{name}", numbers[name].numel()) for name in self._varying}
         shaped = {name: ca.reshape(symbol, numbers[name].shape) for name, symbol in symbols.items()}
 
-        model = Model(self.strata)
-        scenario.model.declare(model, Parameters(numbers | shaped, self._varying, self._values))
+        p = Parameters(numbers | shaped, self._varying, self._values)
+        model = Model(self.strata, p, scenario.products)
+        scenario.model.declare(model, p)
         self.states, self.tallies, self.flows, self.doses = (model._states, model._tallies, model._flows, model._doses)
         self.totals, self.levels, self.initial = model._totals, model._levels, model._initial
         self.calibration = model._calibration
@@ -65,6 +72,39 @@ class Declaration:
         self.counts_days = ca.depends_on(stacked(used), model.day)
         self.state = stacked(list(self.states.values()))
         self._check()
+        self.controls = self._of_tracks(model._vaccine) if model._vaccine else self._of_doses()
+
+    def _of_tracks(self, vaccine: Vaccine) -> Controls:
+        for name in self._specs:
+            if "." in name and name.partition(".")[2] not in vaccine.values.read:
+                raise InputError(f"{self.scenario.path}: {key_of(name)} is no property of a vaccine. Take it out.")
+        return Controls(self.scenario.products)
+
+    def _of_doses(self) -> Controls:
+        """Doses that the model declares one by one are the course of one vaccine."""
+        scenario, path = self.scenario, self.scenario.model.path
+        if scenario.product_names:
+            raise InputError(f"{scenario.path}: has products, but {path} does not declare model.tracks(...).")
+        for number, (before, dose) in enumerate(zip(self.doses, self.doses[1:]), 2):
+            if dose.moves.keys() <= before.moves.keys() or self._reached(before).isdisjoint(dose.moves):
+                raise InputError(
+                    f"{path}: dose {number} is not given to people who have had dose {number - 1}. For several "
+                    "vaccines, declare model.tracks(...) and give the scenario [products]."
+                )
+        at_once = self.doses[0].at_once
+        product = replace(scenario.products[0], doses=len(self.doses) * at_once, one_visit=at_once == 2)
+        if mistakes := rule_mistakes(product, scenario.days):
+            raise InputError(f"{scenario.path}: {mistakes[0]}")
+        return Controls([product])
+
+    def _reached(self, dose: Dose) -> set[str]:
+        """The compartments that its people can come to."""
+        links = [(flow.source, flow.target) for flow in self.flows]
+        links += [(source, to) for later in self.doses[1:] for source, targets in later.moves.items() for to in targets]
+        reached = {target for targets in dose.moves.values() for target in targets}
+        while further := {target for source, target in links if source in reached and target} - reached:
+            reached |= further
+        return reached
 
     @property
     def drains(self) -> bool:
@@ -75,26 +115,30 @@ class Declaration:
         (source,) = doses[0].moves
         return all(flow.target != source for flow in self.flows)
 
-    @property
+    @cached_property
     def dosed_people_return(self) -> bool:
         """Whether someone who has had the first dose can come back to a compartment that it is given to."""
-        links = [(flow.source, flow.target) for flow in self.flows]
-        links += [(source, to) for dose in self.doses[1:] for source, targets in dose.moves.items() for to in targets]
-        reached = {target for targets in self.doses[0].moves.values() for target in targets}
-        while further := {target for source, target in links if source in reached and target} - reached:
-            reached |= further
-        return not reached.isdisjoint(self.doses[0].moves)
+        return not self._reached(self.doses[0]).isdisjoint(self.doses[0].moves)
+
+    @cached_property
+    def rivals(self) -> np.ndarray:
+        """Controls by controls: whether they draw on the same people."""
+        return np.array([[not one.moves.keys().isdisjoint(other.moves) for other in self.doses] for one in self.doses])
 
     def _for_model(self, spec: Parameter, value: Any) -> Any:
         if value is None or spec.shape not in NUMERIC_SHAPES:
             return value
         if isinstance(value, Steps):
-            return ca.DM(value.values[0])
+            return ca.DM(self._spread(spec, value.values[0]))
         return ca.DM(self._spread(spec, value))
 
     def _spread(self, spec: Parameter, value: Any) -> np.ndarray:
-        if spec.shape in ("age", "region", "stratum"):
-            table = np.reshape(value, (-1, 1)) if spec.shape == "region" else value
+        if spec.shape in ("age", "region", "stratum") or (spec.shape == "time" and np.ndim(value)):
+            table = (
+                np.reshape(value, (-1, 1))
+                if spec.shape == "region" or (spec.shape == "time" and spec.counts)
+                else value
+            )
             return np.broadcast_to(table, self.strata.population.shape).ravel()
         return np.asarray(value)
 
@@ -110,7 +154,8 @@ class Declaration:
         for name in self._varying:
             value = self._at.get(name, values.get(name, self._values[name]))
             if isinstance(value, Steps):  # its first value also holds for a day zero before it
-                columns.append(np.array(value.values)[value.positions(first, days).clip(0), None])
+                steps = np.array([self._spread(self._specs[name], each).ravel() for each in value.values])
+                columns.append(steps[value.positions(first, days).clip(0)])
             else:
                 columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (days, 1)))
         numbers = np.arange(days) + (first - self.scenario.day_zero).days if self.counts_days else np.zeros(days)

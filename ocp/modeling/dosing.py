@@ -6,9 +6,10 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.calls import stacked
+from ocp.modeling.controls import Control
 from ocp.modeling.declaration import Declaration, symbols_in
+from ocp.modeling.eligibility import willing_share
 
 # How a dose meets a group with too few people left:
 #   exact    the surplus finds nobody;
@@ -19,14 +20,6 @@ _TINY = 1e-9
 _LEAST_ROOM = 0.01
 # Days of doses, added to the pool. The stages of a step meet the corner one after another, and this joins them.
 _CORNER_DAYS = 25
-
-
-def willing_share(scenario: Scenario, hesitancy: np.ndarray) -> np.ndarray:
-    """By group: the share that is eligible, old enough, and does not decline."""
-    old_enough = [
-        band.spread()[scenario.limits.min_age :].sum().round(12) if band else 1 for band in scenario.strata.bands
-    ]
-    return (1 - hesitancy) * scenario.limits.eligible * np.array(old_enough)
 
 
 def _folded(expression: Any) -> Any:
@@ -54,14 +47,19 @@ class Dosing:
         )
         self._people = stacked([declaration.states[source] for source, _ in self.moves])
         if groups.merges:
-            self._people *= ca.DM(np.where(numbers[:, None] == 0, self._willing_weights(), 1).ravel())
+            weights = np.array([self._willing_weights(control) for control in declaration.controls])
+            self._people *= ca.DM(weights[numbers].ravel())
+        rivals = sparse.kron(declaration.rivals.astype(float), sparse.eye(groups.count), format="csc")
+        self._rivals = ca.DM(sparse.csc_matrix(rivals)) if rivals.sum() > rivals.shape[0] else None
         sizes = np.minimum(groups.population, largest_pool).clip(_TINY)
         self._pool_sizes = ca.DM(sizes[columns % groups.count])
 
-    def _willing_weights(self) -> np.ndarray:
+    def _willing_weights(self, control: Control) -> np.ndarray:
         """Where ages share a decision, the unwilling are left out of the split of first doses."""
         groups = self._scenario.dose_groups
-        willing = willing_share(self._scenario, self._scenario.limits.hesitancy)
+        if not control.opens_course:
+            return np.ones(groups.strata.count)
+        willing = willing_share(self._scenario, [control.product])
         most = groups.membership.T @ (groups.membership * willing).max(axis=1)
         return np.tile(np.divide(willing, most, out=np.ones_like(most), where=most > 0), len(groups.strata.regions))
 
@@ -89,7 +87,9 @@ class Dosing:
             return given
         # The force of infection is a small part of the room, and would fill the Hessian.
         room = 1 if pulse else self._room(1 / self._scenario.steps_per_day, self._shortage == "exact")
-        wanted, pool = given / room, ca.densify(self._by_column @ self._people)[self._columns, 0]
+        # Doses that draw on the same people run out of them together.
+        asked = given if self._rivals is None else (self._rivals @ self.doses)[self._columns, 0]
+        wanted, pool = asked / room, ca.densify(self._by_column @ self._people)[self._columns, 0]
         if self._shortage == "exact":
             return self._people * given / ca.fmax(ca.fmax(wanted, pool), _TINY)
         sharp = pulse or self._scenario.integrator == "euler"

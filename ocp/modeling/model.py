@@ -1,14 +1,20 @@
 """What a model file declares: compartments, flows, doses and outcomes over the scenario's strata."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.inputs.scenarios.products import Product
 from ocp.inputs.values.strata import Strata
+from ocp.modeling.controls import Controls
+from ocp.modeling.vaccine import Track, Vaccine
+
+if TYPE_CHECKING:
+    from ocp.modeling.declaration import Parameters
 
 Expression = Any  # a number, or a CasADi vector with one entry for each stratum
 
@@ -46,7 +52,9 @@ class Calibration:
 class Model:
     """Handed to a model file's `declare(model, p)`. Values are vectors over the strata, in people."""
 
-    def __init__(self, strata: Strata) -> None:
+    def __init__(self, strata: Strata, p: "Parameters", products: Sequence[Product]) -> None:
+        self._p, self._products = p, products
+        self._vaccine: Vaccine | None = None
         self.regions, self.groups = strata.regions, strata.groups
         self.population = ca.DM(strata.population.ravel())
         self.day = ca.MX.sym("day number")  # from the scenario's day zero, and constant within a day
@@ -100,8 +108,43 @@ class Model:
         A target is a compartment, or shares by compartment. `at_once=2` gives both doses in one visit.
         `already` counts the people who have had this dose, and is read on the first day.
         """
-        if at_once not in (1, 2) or at_once + sum(dose.at_once for dose in self._doses) > 2:
-            raise InputError("a model has one or two doses in all.")
+        if self._vaccine:
+            raise InputError("model.tracks(...) has declared the doses already. Use it or model.dose(...), not both.")
+        if at_once not in (1, 2) or (self._doses and 2 in (at_once, self._doses[0].at_once)):
+            raise InputError("at_once may be 2 only for a model's one and only dose, and else is 1.")
+        self._add_dose(moves, at_once, already)
+
+    def tracks(
+        self,
+        *names: str,
+        dosed: Sequence[str],
+        dosed_first: Sequence[str] | None = None,
+        healthy: Sequence[str] | None = None,
+        severe: Sequence[str] = (),
+        separator: str = "_",
+    ) -> list[Track]:
+        """Declares these compartments for the unvaccinated and for every dose of every product, with the doses.
+
+        The first name holds the susceptible. Doses reach `dosed`, or `dosed_first` for the unvaccinated. Protection
+        begins and wanes in `healthy`, by default `dosed`. `severe` names the effects that may wane more slowly.
+        """
+        if self._vaccine or self._doses:
+            raise InputError("the doses are declared already. Call model.tracks(...) once, and not model.dose(...).")
+        if "doses" not in vars(self._p):
+            raise InputError("model.tracks(...) needs *ocp.vaccine_parameters(...) in PARAMETERS.")
+        for name in (*dosed, *(dosed_first or ()), *(healthy or ())):
+            if name not in names:
+                raise InputError(f"'{name}' is not one of the tracks' compartments. {suggest(str(name), names)}")
+        if not dosed:
+            raise InputError("dosed must name at least one compartment.")
+        vaccine = Vaccine(self, self._p, Controls(self._products), names, severe)
+        vaccine.add_tracks(separator)
+        vaccine.add_doses(dosed, dosed_first or dosed)
+        vaccine.add_changes(healthy or dosed)
+        self._vaccine = vaccine
+        return vaccine.tracks
+
+    def _add_dose(self, moves: Mapping[str, str | Mapping[str, Expression]], at_once: int, already: Expression) -> None:
         shares = {source: {to: 1} if isinstance(to, str) else dict(to) for source, to in moves.items()}
         for source, targets in shares.items():
             for name in (source, *targets):

@@ -12,6 +12,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.inputs import sizes
 from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.dose_table import DoseRecords
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration
 from ocp.modeling.equations import Equations
@@ -26,7 +27,7 @@ class Setting:
 
     state: np.ndarray  # compartments by strata, on the first day
     contexts: np.ndarray  # a row for each day
-    vaccinated: np.ndarray  # doses by dose groups: had before the start, on dates unknown
+    vaccinated: np.ndarray  # controls by dose groups: had before the start, on dates unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Trajectory:
     states: np.ndarray  # days + 1, compartments, strata
     totals: dict[str, np.ndarray]  # days, strata
     levels: dict[str, np.ndarray]  # days + 1, strata
-    delivered: np.ndarray  # days, doses, dose groups
+    delivered: np.ndarray  # days, controls, dose groups
     available: np.ndarray  # the same, at the start of each day and after the last
     outcomes: dict[str, float]
 
@@ -53,7 +54,7 @@ class System:
         self.compartments = list(declared.states)
         self.dose_shape = (len(declared.doses), scenario.dose_groups.count)
         self.drains = declared.drains
-        self.at_once = declared.doses[0].at_once
+        self.controls = declared.controls
         self.labels = {name: total.label for name, total in declared.totals.items()} | {
             f"peak-{name}": f"Peak {level.label[0].lower()}{level.label[1:]}"
             for name, level in declared.levels.items()
@@ -184,14 +185,22 @@ class System:
         if past is None or days <= 0:
             return np.zeros((0, *self.dose_shape))
         first = date.fromordinal(scenario.start.toordinal() - days)
-        return past.by_day(first, days, self.dose_shape[1])[:, : self.dose_shape[0]]
+        return self.by_control(past, past.by_day(first, days, self.dose_shape[1]))
+
+    def by_control(self, records: DoseRecords, listed: np.ndarray) -> np.ndarray:
+        """From the doses that a schedule lists to visits. One that gives two doses is counted by its first."""
+        doses = np.zeros((len(listed), *self.dose_shape))
+        for product, number, index in reversed(self.controls.listed):
+            if (product, number) in records.columns:
+                doses[:, index] = listed[:, records.columns.index((product, number))]
+        return doses
 
     @cached_property
     def jump(self) -> Call:
         return Call(self.equations.function("jump", self.compartments, [self.equations.jumps(self.compartments)]))
 
     def earlier_pulses(self) -> list[np.ndarray]:
-        """The doses before the first day, as one pulse for each dose number."""
+        """The doses before the first day, as one pulse for each control."""
         given = self.earlier_doses.sum(axis=0)
         return [given * only[:, None] for only in np.eye(len(given))] if given.any() else []
 
@@ -201,7 +210,7 @@ class System:
         return Call(self._step.mapaccum(days)), Call(self._read.map(days + 1))
 
     def run(self, doses: np.ndarray, setting: Setting | None = None) -> Trajectory:
-        """Simulates doses (days, doses, dose groups) with the scenario's own integrator."""
+        """Simulates doses (days, controls, dose groups) with the scenario's own integrator."""
         setting = setting or self.nominal
         declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
         advance, read = self._horizon

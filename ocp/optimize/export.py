@@ -27,7 +27,7 @@ def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: st
         return rollout
     trimmed = campaign.score(name, without_doses_for_nobody(campaign.limits, plan))
     saved = rollout.undelivered_doses - trimmed.undelivered_doses
-    lost = (rollout.trajectory.delivered.sum() - trimmed.trajectory.delivered.sum()) * campaign.system.at_once
+    lost = campaign.count(rollout.trajectory.delivered - trimmed.trajectory.delivered)
     worth_it = lost < 0.05 * saved or saved > _SOME_WASTE * plan.sum()
     return trimmed if worth_it and trimmed.keeps_limits >= rollout.keeps_limits else rollout
 
@@ -35,11 +35,11 @@ def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: st
 def tidy_and_plain(campaign: Campaign, problem: Problem, finished: Finished, name: str) -> list[Rollout]:
     """IPOPT's point without, and with, what an interior method leaves: dust for 0, and slack at the limits."""
     space, point = problem.space, finished.screened.point
-    periods, plain = space.index // space.width, point.decisions
-    totals = np.bincount(periods, plain)
-    tidy = np.where(plain > _DUST * totals[periods] / max(space.width, 20), plain, 0)
-    tidy *= totals[periods] > _IDLE
-    tidy *= (1 + _SLACK) * (totals / np.bincount(periods, tidy).clip(1e-300))[periods]
+    batches, plain = space.batches, point.decisions
+    totals = np.bincount(batches, plain)
+    tidy = np.where(plain > _DUST * totals[batches] / max(space.width, 20), plain, 0)
+    tidy *= totals[batches] > _IDLE
+    tidy *= (1 + _SLACK) * (totals / np.bincount(batches, tidy).clip(1e-300))[batches]
     steep = np.abs(problem.gradient(point, lagrangian(problem, finished.screened, point, finished.weights)[0]))
     reluctance = 1 + steep / max(steep.max(), 1e-300)
     return [export(campaign, space, project(space, each, reluctance), name) for each in (tidy, plain)]

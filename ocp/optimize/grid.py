@@ -6,37 +6,61 @@ import numpy as np
 
 from ocp.rollout.limits import Limits
 from ocp.rollout.periods import decision_periods
+from ocp.rollout.supply import Stock
 
 _CHANGE = 0.02  # of a day's doses
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A stream is one stock in one place. A column is one control for one dose group."""
+
     periods: np.ndarray  # each day's, numbered from 0
-    profile: np.ndarray  # the doses that a decision of 1 gives on each day
-    allowed: np.ndarray | bool = True  # for each period, dose and dose group in turn: whether it is a decision
+    profile: np.ndarray  # days by streams: the doses that a decision of 1 gives
+    streams: np.ndarray  # each column's
+    allowed: np.ndarray | bool = True  # for each period and column in turn: whether it is a decision
+
+    @property
+    def by_column(self) -> np.ndarray:
+        return self.profile[:, self.streams]
+
+    @property
+    def first_days(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.periods, prepend=-1))
 
     def only_near(self, doses: np.ndarray, days: int) -> "Grid":
         """With a decision only where a schedule gives that dose to that group within so many days."""
         from scipy.ndimage import maximum_filter1d
 
-        used = doses.reshape(len(doses), -1) > 1e-3 * self.profile[:, None]
+        used = doses.reshape(len(doses), -1) > 1e-3 * self.by_column
         near = maximum_filter1d(used, 2 * days + 1, axis=0)
-        firsts = np.flatnonzero(np.diff(self.periods, prepend=-1))
-        return replace(self, allowed=np.logical_or.reduceat(near, firsts).ravel())
+        return replace(self, allowed=np.logical_or.reduceat(near, self.first_days).ravel())
 
     def cut_to_follow(self, doses: np.ndarray) -> "Grid":
         """With a new period wherever a schedule's daily mix changes by more than rounding explains."""
-        periods, profile = self.periods, self.profile
+        periods, profile, totals = self.periods, self.by_column, self.profile.sum(axis=1)
         begins, flat, opening = np.diff(periods, prepend=-1) > 0, doses.reshape(len(doses), -1), None
-        for day in np.flatnonzero(profile):
+        for day in np.flatnonzero(totals):
             if opening is not None and periods[opening] == periods[day]:
-                expected = flat[opening] * profile[day] / profile[opening]
-                if (np.abs(flat[day] - expected) - 1).clip(0).sum() <= _CHANGE * profile[day]:
+                known = profile[opening] > 0
+                expected = np.divide(flat[opening] * profile[day], profile[opening], out=flat[day].copy(), where=known)
+                if (np.abs(flat[day] - expected) - 1).clip(0).sum() <= _CHANGE * totals[day]:
                     continue
                 begins[day] = True
             opening = day
-        return Grid(begins.cumsum() - 1, profile)
+        return Grid(begins.cumsum() - 1, self.profile, self.streams)
+
+
+def _places(limits: Limits) -> list[tuple[Stock, int]]:
+    return [(stock, place) for stock in limits.supplies.stocks for place in range(stock.arrivals.shape[1])]
+
+
+def _streams(limits: Limits) -> np.ndarray:
+    streams = np.zeros(limits.system.dose_shape, dtype=int)
+    for number, (stock, place) in enumerate(_places(limits)):
+        size = streams.shape[1] // stock.arrivals.shape[1]
+        streams[stock.indices, place * size : (place + 1) * size] = number
+    return streams.ravel()
 
 
 def _period_means(periods: np.ndarray, daily: np.ndarray, counted: np.ndarray) -> np.ndarray:
@@ -44,10 +68,8 @@ def _period_means(periods: np.ndarray, daily: np.ndarray, counted: np.ndarray) -
     return (np.bincount(periods, daily) / np.bincount(periods, counted).clip(1))[periods]
 
 
-def _even_profile(limits: Limits) -> np.ndarray:
+def _even_profile(periods: np.ndarray, soonest: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     """For a stock: even within a period, but less on a day whose capacity would hold the other days back."""
-    periods, soonest = limits.periods, np.diff(limits.usable(), prepend=0)
-    capacity = np.where(limits.arrivals.cumsum() > 0, limits.capacity, 0)
     rates = _period_means(periods, soonest, capacity > 0)
     if not rates.any():
         return rates
@@ -58,12 +80,29 @@ def _even_profile(limits: Limits) -> np.ndarray:
     return usual * shape / _period_means(periods, shape, capacity > 0).clip(1e-300)
 
 
+def _usual_profile(limits: Limits, stock: Stock, place: int) -> np.ndarray:
+    arrivals, capacity = stock.arrivals[:, place], stock.most[:, place]
+    if not stock.keeps:
+        return np.minimum(arrivals, capacity)
+    return _even_profile(limits.periods, stock.usable[:, place], np.where(arrivals.cumsum() > 0, capacity, 0))
+
+
 def usual_grid(limits: Limits, every: int | None = None) -> Grid:
     """The scenario's periods, or those of `every` days. Doses follow the supply and the capacity."""
-    profile = _even_profile(limits) if limits.stock else np.minimum(limits.arrivals, limits.capacity)
-    profile = profile.clip(max=limits.willing.sum() * 2 + limits.before.sum())
+    profile = np.column_stack([_usual_profile(limits, stock, place) for stock, place in _places(limits)])
+    profile = profile.clip(max=limits.people.willing.sum() * 2 + limits.people.before.sum())
     profile[: limits.first_day] = 0
-    return Grid(decision_periods(limits.system, every), profile)
+    return Grid(decision_periods(limits.system, every), profile, _streams(limits))
+
+
+def _prompt_profile(periods: np.ndarray, usual: np.ndarray, stock: Stock, place: int) -> np.ndarray:
+    if not stock.keeps:
+        return usual
+    soonest = stock.usable[:, place] * (usual > 0)
+    totals = np.bincount(periods, soonest)[periods]
+    used_up = stock.usable.sum(axis=1).cumsum() >= stock.total * (1 - 1e-12)
+    follows = (totals > 0) & (np.bincount(periods, used_up)[periods] == 0)
+    return np.where(follows, soonest * np.bincount(periods, usual)[periods] / totals.clip(1e-300), usual)
 
 
 def prompt_grid(limits: Limits, usual: Grid) -> Grid | None:
@@ -71,12 +110,6 @@ def prompt_grid(limits: Limits, usual: Grid) -> Grid | None:
 
     That protects sooner, but leaves no room to give doses that were held back. Either grid may be the better.
     """
-    if not limits.stock:
-        return None
-    periods, usable = usual.periods, limits.usable()
-    soonest = np.diff(usable, prepend=0) * (usual.profile > 0)
-    totals = np.bincount(periods, soonest)[periods]
-    follows = (totals > 0) & (np.bincount(periods, usable >= limits.total)[periods] == 0)
-    rescaled = soonest * np.bincount(periods, usual.profile)[periods] / totals.clip(1e-300)
-    profile = np.where(follows, rescaled, usual.profile)
-    return None if np.allclose(profile, usual.profile, rtol=_CHANGE) else Grid(periods, profile)
+    own = zip(usual.profile.T, _places(limits))
+    profile = np.column_stack([_prompt_profile(usual.periods, each, *place) for each, place in own])
+    return None if np.allclose(profile, usual.profile, rtol=_CHANGE) else Grid(usual.periods, profile, usual.streams)

@@ -182,7 +182,7 @@ def feasible_space(limits: Limits, reference: Trajectory, grid: Grid) -> DoseSpa
         for label in np.unique(block.labels[doses > 1]):
             rows = np.flatnonzero((block.labels == label) & (doses > 1))
             worst = rows[doses[rows].argmax()]
-            amount = doses[worst] * space.limits.system.at_once
+            amount = doses[worst] * block.limit.doses_each
             lines.append(
                 f"{block.limit.name}: {block.limit.labels[label]} is {amount:,.0f} doses short on "
                 f"{scenario.date_of(block.days[worst])}"

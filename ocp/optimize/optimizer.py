@@ -48,7 +48,7 @@ class Optimizer:
         campaign, outcomes = self.campaign, tuple(sorted({*goal.weights, *goal.caps}))
         system, settings = (self.draws.system, self.draws.settings) if self.draws else (campaign.system, [])
         if outcomes not in self._responses:
-            largest_pool = min(_POOL_DAYS * self.space.unit, campaign.limits.usable()[-1])
+            largest_pool = min(_POOL_DAYS * self.space.unit, campaign.limits.supplies.usable[-1])
             self._responses[outcomes] = Response(system, outcomes, self.draws is None, largest_pool)
         doses = max(1.0, *map(campaign.planned_doses, campaign.baselines.values()))
         cap_scales = {name: campaign.stake(name) for name in goal.caps}

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ocp.optimize.grid import Grid
-from ocp.rollout.limits import Limit, Limits
+from ocp.rollout.limit import Limit
+from ocp.rollout.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Block:
 
 
 class DoseSpace:
-    """A decision is one dose for one group in one period, as a share of that period's daily supply.
+    """A decision is one control for one group in one period, as a share of that period's daily supply of it.
 
     Columns are the decisions and then slacks, all at least 0. A running limit has a slack for each
     row and links it to the row before, so that its rows stay short. Rows are in `unit` doses.
@@ -33,19 +34,32 @@ class DoseSpace:
         self.limits = limits
         self.shape = limits.past.shape
         self.width = int(np.prod(self.shape[1:]))
-        self.grid, self.period, self.profile = grid, grid.periods, grid.profile
-        self.unit = float(self.profile[self.profile > 0].mean()) if self.profile.any() else 1.0
-        active = np.flatnonzero(self.profile)
-        self._days = sparse.csr_array(
-            (self.profile[active], (active, self.period[active])), shape=(len(self.period), self.period[-1] + 1)
-        )
-        self.free = np.repeat(self._days.sum(axis=0) > 0, self.width) & grid.allowed
+        self.grid, self.period, self.profile = grid, grid.periods, grid.by_column
+        totals = grid.profile.sum(axis=1)
+        self.unit = float(totals[totals > 0].mean()) if totals.any() else 1.0
+        days, columns = np.nonzero(self.profile)
+        places = days * self.width + columns, self.period[days] * self.width + columns
+        shape = self.profile.size, (self.period[-1] + 1) * self.width
+        self._spread = sparse.csr_array((self.profile[days, columns], places), shape=shape)  # decisions to days
+        self._supply = self._by_period(self.profile)
+        self._increments_of: dict[Limit, sparse.csr_array] = {}
+        self.free = (self._supply > 0) & grid.allowed
         every = [*limits.all, *more]
         for limit in every:
             self.free &= ~self._forced_to_zero(limit)
         self.index = np.flatnonzero(self.free)
         self.size = len(self.index)
         self._assemble(every)
+        del self._increments_of, self._spread
+
+    def _by_period(self, daily: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(daily, self.grid.first_days).ravel()
+
+    @property
+    def batches(self) -> np.ndarray:
+        """For each decision, a number that it shares with those that divide the same doses."""
+        periods, columns = np.divmod(self.index, self.width)
+        return periods * self.grid.profile.shape[1] + self.grid.streams[columns]
 
     def waiving(self, shortfalls: np.ndarray) -> "DoseSpace":
         """The same space, in which each column may fall this far below 0."""
@@ -55,34 +69,30 @@ class DoseSpace:
 
     def people(self) -> np.ndarray:
         """For each decision: the size of its group, in periods' worth of supply."""
-        periods, groups = np.divmod(self.index, self.width)
-        return self.limits.scenario.dose_groups.population[groups % self.shape[2]] / self._days.sum(axis=0)[periods]
+        return self.limits.scenario.dose_groups.population[self.index % self.shape[2]] / self._supply[self.index]
 
     def doses(self, decisions: np.ndarray) -> np.ndarray:
         table = np.zeros(len(self.free))
         table[self.index] = decisions[: self.size]
-        return (self._days @ table.reshape(-1, self.width)).reshape(self.shape) + self.limits.past
+        return (self.profile * table.reshape(-1, self.width)[self.period]).reshape(self.shape) + self.limits.past
 
     def pull_back(self, by_day: np.ndarray) -> np.ndarray:
         """A gradient in daily doses as a gradient in decisions."""
-        return (self._days.T @ by_day.reshape(-1, self.width)).ravel()[self.index]
+        return self._by_period(self.profile * by_day.reshape(-1, self.width))[self.index]
 
     def nearest(self, doses: np.ndarray) -> np.ndarray:
         """The decisions that give each period the same doses."""
-        planned = doses.reshape(-1, self.width) * (self.profile > 0)[:, None]
-        totals = (self._days.T @ (planned / np.maximum(self.profile, 1e-300)[:, None])).ravel()
-        return totals[self.index] / np.repeat(self._days.sum(axis=0), self.width)[self.index]
+        planned = doses.reshape(-1, self.width) * (self.profile > 0)
+        return self._by_period(planned)[self.index] / self._supply[self.index]
 
     def _increments(self, limit: Limit) -> sparse.csr_array:
         """What each day adds to each of the limit's labels; rows run through the days label by label."""
-        days, labels = limit.bound.shape
-        parts = [
-            sparse.kron(sparse.eye_array(days, k=-lag) @ self._days, matrix, format="csr")
-            for lag, matrix in limit.terms
-            if lag < days
-        ]
-        by_label = np.arange(days * labels).reshape(days, labels).T.ravel()
-        return sparse.csr_array(sum(parts[1:], parts[0]))[by_label]
+        if limit not in self._increments_of:
+            days, labels = limit.bound.shape
+            parts = [sparse.kron(term.timing, term.matrix, format="csr") for term in limit.terms]
+            by_label = np.arange(days * labels).reshape(days, labels).T.ravel()
+            self._increments_of[limit] = sparse.csr_array(sum(parts[1:], parts[0]) @ self._spread)[by_label]
+        return self._increments_of[limit]
 
     def _room(self, limit: Limit) -> np.ndarray:
         room = limit.bound - limit.usage(self.limits.past)
@@ -99,11 +109,14 @@ class DoseSpace:
         return (rows > 0).astype(float).T @ closed.ravel().astype(float) > 0
 
     def _daily_rows(self, limit: Limit) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-        """A period's days share their decisions, so only its tightest day needs a row."""
+        """Days of a period on which the stocks stand in one proportion share a row, that of the tightest."""
         rows, room = self._increments(limit)[:, self.index], self._room(limit)
         labels, days = np.nonzero(np.isfinite(room) & (np.diff(rows.indptr) > 0).reshape(room.shape))
-        order = np.lexsort((room[labels, days] / self.profile[days], self.period[days], labels))
-        _, firsts = np.unique((labels * len(self.period) + self.period[days])[order], return_index=True)
+        totals = self.grid.profile.sum(axis=1).clip(1e-300)
+        mixes = np.column_stack([self.period, (self.grid.profile / totals[:, None]).round(9)])
+        alike = np.unique(mixes, axis=0, return_inverse=True)[1].ravel()
+        order = np.lexsort((room[labels, days] / totals[days], alike[days], labels))
+        _, firsts = np.unique((labels * len(self.period) + alike[days])[order], return_index=True)
         kept = (labels * room.shape[1] + days)[order[firsts]]
         return kept, rows[kept], room.ravel()[kept]
 

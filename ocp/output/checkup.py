@@ -9,6 +9,7 @@ from ocp.errors import recorded_warnings
 from ocp.optimize.optimizer import Optimizer
 from ocp.output.page import Section, as_text, counted, day, number
 from ocp.output.telling.files import heading_of, reading_of
+from ocp.output.telling.products import product_sentences
 from ocp.rollout.order import national
 from ocp.studies.check import doubts, recipe_accounts, supply_and_demand
 
@@ -25,10 +26,11 @@ class Checkup:
             {
                 "group": scenario.dose_groups.labels,
                 "people": national(limits, scenario.dose_groups.population),
-                "vaccinated": national(limits, limits.before[0]),
-                "eligible_and_willing": national(limits, limits.willing),
+                "vaccinated": national(limits, limits.controls.first_doses(limits.people.before)),
+                "eligible_and_willing": national(limits, limits.people.willing),
             }
         )
+        self._products = product_sentences(campaign)
         self.summary: dict[str, Any] = {
             "scenario": scenario.name,
             "model": scenario.model.name,
@@ -63,4 +65,5 @@ class Checkup:
         table = self.groups.map(lambda value: value if isinstance(value, str) else number(value))
         table.columns = pd.Index(["Group", "People", "Vaccinated", "Eligible and willing"])
         files = [Section(heading_of(key, each), [reading_of(each)]) for key, each in self._accounts.items()]
-        return as_text([Section(f"Scenario {scenario.name}", lines), Section("Groups", [table]), *files])
+        products = [Section("Products", [self._products])] if self._products else []
+        return as_text([Section(f"Scenario {scenario.name}", lines), Section("Groups", [table]), *products, *files])

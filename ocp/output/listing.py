@@ -4,7 +4,7 @@ import ast
 from collections.abc import Mapping
 
 from ocp.inputs.scenarios.catalog import built_in_models, built_in_scenarios
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.toml_text import read_toml
 from ocp.modeling.system import System
 from ocp.optimize.options import METHODS
@@ -36,7 +36,7 @@ def keys(scenario: Scenario) -> str:
         f"{name} = {brief(scenario[name])}": shapes.get(key.shape, "")
         + key.about
         + f" One of: {', '.join(key.choices)}." * bool(key.choices)
-        for name, key in keys_of(scenario.model).items()
+        for name, key in scenario.keys.items()
         if name != "description"
     }
     return f"{_block('Objectives', System(scenario).labels)}\n\n{_block('Keys', entries)}"

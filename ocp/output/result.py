@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ocp.output import tables
@@ -14,6 +13,7 @@ from ocp.output.page import Picture, Section, counted
 from ocp.output.spreadsheets import write_csv
 from ocp.output.telling import assumptions, headline, horizon, uncertainty
 from ocp.output.telling import schedule as telling
+from ocp.output.telling.products import by_product
 from ocp.output.telling.words import broken, objective_words
 from ocp.studies.run import Run
 
@@ -76,10 +76,8 @@ class Result(Output):
         if not found:
             return None
         per_dose = {"gradient": found.gradient, "switching": found.switching}
-        at_once = self._system.at_once
-        return tables.by_dose_table(
-            self._system, {k: np.repeat(v / at_once, at_once, axis=1) for k, v in per_dose.items()}
-        )
+        at_once = self._system.controls.at_once[:, None]
+        return tables.by_dose_table(self._system, {name: values / at_once for name, values in per_dose.items()})
 
     @property
     def marginal_values(self) -> pd.DataFrame | None:
@@ -89,12 +87,14 @@ class Result(Output):
             return None
         change = counted(worth.tabled_doses, "more dose")
         rows = [
-            (change, self.scenario.date_of(day).isoformat(), gain * worth.tabled_doses, "multiplier")
-            for day, gain in worth.supply.items()
+            (change, product, self.scenario.date_of(day).isoformat(), gain * worth.tabled_doses, "multiplier")
+            for product, by_week in worth.supply.items()
+            for day, gain in by_week.items()
         ]
-        rows += [("one point more uptake", group, gain, "multiplier") for group, gain in worth.uptake.items()]
-        rows += [(what, "", gain, "solved again") for what, gain in worth.solved_again.items()]
-        return pd.DataFrame(rows, columns=["change", "where", "gain", "method"])
+        rows += [("one point more uptake", "", group, gain, "multiplier") for group, gain in worth.uptake.items()]
+        rows += [(what, "", "", gain, "solved again") for what, gain in worth.solved_again.items()]
+        table = pd.DataFrame(rows, columns=["change", "product", "where", "gain", "method"])
+        return table if self._system.controls.named else table.drop(columns="product")
 
     @property
     def samples(self) -> pd.DataFrame | None:
@@ -120,7 +120,7 @@ class Result(Output):
             "outcomes": run.rollout.outcomes,
             "baselines": {name: rollout.outcomes for name, rollout in run.campaign.baselines.items()},
             "starts": [asdict(start) for start in solution.starts] if solution else [],
-            "doses": int(run.rollout.doses.sum()) * self._system.at_once,
+            "doses": int(run.campaign.count(run.rollout.doses)),
             "undelivered_doses": run.rollout.undelivered_doses,
             "broken_limits": self.broken_limits.to_dict("records"),
             "follow_up_days": self.scenario.follow_up_days,
@@ -141,6 +141,9 @@ class Result(Output):
             }
         optional = {
             "after_horizon": run.outlook and run.outlook.after,
+            "doses_by_product": run.campaign.count_by_product(run.rollout.doses)
+            if self.scenario.product_names
+            else None,
             "daily_gain": run.daily_gain,
             "fairness_cost": run.fairness_cost,
             "worse_off_regions": None
@@ -154,7 +157,12 @@ class Result(Output):
 
     def _sections(self) -> list[Section]:
         run = self._run
-        sections = [headline.advice(run), telling.gains(run), telling.schedule(run)]
+        sections = [
+            headline.advice(run),
+            telling.gains(run),
+            telling.schedule(run),
+            *by_product(run.campaign, run.rollout),
+        ]
         sections.append(Section("The epidemic", [Picture("epidemic", "The epidemic beside the baselines")]))
         if run.outlook:
             sections.append(horizon.section(run.campaign, run.outlook))
@@ -187,10 +195,8 @@ class Result(Output):
                 campaign, spread.curves, run.outcome, spread.objective({run.outcome: 1})
             )
         if worth:
-            weeks, gains = np.array(list(worth.supply)), worth.told_doses * np.array(list(worth.supply.values()))
-            pictures["supply"] = lambda: draw.supply_values(
-                campaign, weeks, gains, worth.told_doses, objective_words(run.campaign, run.goal)
-            )
+            words = objective_words(campaign, run.goal)
+            pictures["supply"] = lambda: draw.supply_values(campaign, worth.supply, worth.told_doses, words)
         return pictures
 
     def _write_tables(self, folder: Path) -> None:

@@ -73,14 +73,17 @@ def export_schedule(schedule: pd.DataFrame, path: Path, first_day: date, weekly:
     if path.exists() and not force:
         raise InputError(f"{path}: exists. Choose another name, or replace it with --force.")
     table, when, start = schedule, "date", pd.Timestamp(first_day)
+    product = ["product"] if "product" in table else []
     if weekly:
         when = "week_start"
         table = table.assign(week_start=start + pd.to_timedelta((table["date"] - start).dt.days // 7 * 7, unit="D"))
-        table = table.groupby([when, "region", "age_group", "dose"], sort=False, as_index=False)["doses"].sum()
+        table = table.groupby([when, "region", "age_group", *product, "dose"], sort=False, as_index=False)[
+            "doses"
+        ].sum()
     if wide:
         table = table.assign(title=table["age_group"] + " dose " + table["dose"].astype(str))
-        rows = pd.MultiIndex.from_frame(table[[when, "region"]].drop_duplicates())
-        spread = table.pivot(index=[when, "region"], columns="title", values="doses")
+        rows = pd.MultiIndex.from_frame(table[[when, "region", *product]].drop_duplicates())
+        spread = table.pivot(index=[when, "region", *product], columns="title", values="doses")
         table = spread.reindex(index=rows, columns=table["title"].unique()).fillna(0).astype(int).reset_index()
     workbook = path.suffix.lower() == ".xlsx"
     if workbook and (len(table) > _SHEET_ROWS or table.shape[1] > _SHEET_COLUMNS):

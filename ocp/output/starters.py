@@ -76,14 +76,38 @@ def country_tables(country: str) -> tuple[str, int, pd.DataFrame, pd.DataFrame]:
     return location.replace("_", " "), year, population, contacts.reset_index()
 
 
+def life_expectancy(ages: np.ndarray, death_rates: np.ndarray) -> np.ndarray:
+    """At the first age of each band, with a steady rate of death within it. The last band is open."""
+    years = np.full(len(ages), 1 / death_rates[-1])
+    for band in reversed(range(len(ages) - 1)):
+        survive = np.exp(-death_rates[band] * (ages[band + 1] - ages[band]))
+        years[band] = (1 - survive) / death_rates[band] + survive * years[band + 1]
+    return years
+
+
+def life_table(country: str, year: int) -> pd.DataFrame:
+    """For both sexes together, each counted by its survivors."""
+    try:
+        rates = pd.DataFrame(_starsim().load(_location(country), "deaths"))
+    except (KeyError, ValueError):
+        raise InputError(f"--country: there are no death rates for {country}. Start from a neighbour.") from None
+    alive, years = [], []
+    for _, rows in rates.groupby("Sex"):
+        by_year = rows.pivot_table("mx", "Time", "AgeGrpStart")
+        ages = by_year.columns.to_numpy(dtype=int)
+        now = np.array([np.interp(year, by_year.index, by_year[age]) for age in ages])
+        alive.append(np.exp(-np.append(0, now[:-1] * np.diff(ages)).cumsum()))
+        years.append(life_expectancy(ages, now))
+    return pd.DataFrame({"age": ages, "life_years": np.average(years, axis=0, weights=alive).round(2)})
+
+
 def write_country(country: str, folder: Path) -> None:
     name, year, population, contacts = country_tables(country)
     write_csv(population, folder / "population.csv")
     write_csv(contacts, folder / "contacts.csv", digits=6)
+    write_csv(life_table(country, year), folder / "life_years.csv")
+    doses = int(float(f"{_DAILY_SUPPLY * population['population'].sum():.2g}"))
     text = Template(Path(__file__).with_name("country.toml").read_text(encoding="utf-8")).substitute(
-        country=json.dumps(name, ensure_ascii=False)[1:-1],
-        year=year,
-        start=date.today(),
-        doses=int(float(f"{_DAILY_SUPPLY * population['population'].sum():.2g}")),
+        country=json.dumps(name, ensure_ascii=False)[1:-1], year=year, start=date.today(), doses=doses, half=doses // 2
     )
     (folder / "scenario.toml").write_text(text, encoding="utf-8")

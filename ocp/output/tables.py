@@ -13,36 +13,42 @@ from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import at_stake
 
 
-def _grid(system: System, days: np.ndarray, labels: Sequence[str], doses: int = 0) -> pd.DataFrame:
+def _grid(system: System, days: np.ndarray, labels: Sequence[str], **more: Sequence[int]) -> pd.DataFrame:
     scenario = system.scenario
     axes = {
         "date": pd.Timestamp(scenario.start) + pd.to_timedelta(days, unit="D"),
         "region": scenario.strata.regions,
         "age_group": labels,
-    } | ({"dose": range(1, doses + 1)} if doses else {})
+    } | more
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 
 
 def by_dose_table(system: System, columns: Mapping[str, np.ndarray], days: np.ndarray | None = None) -> pd.DataFrame:
-    """Arrays of days, doses and dose groups as columns beside date, region, age_group and dose."""
+    """Arrays of days, controls and dose groups as columns beside date, region, age_group, any product, and dose."""
     days = np.arange(system.scenario.counted_days) if days is None else days
-    table = _grid(system, days, system.scenario.dose_groups.labels, next(iter(columns.values())).shape[1])
-    return table.assign(**{name: values[days].transpose(0, 2, 1).ravel() for name, values in columns.items()})
+    products, numbers, controls = map(np.array, zip(*system.controls.listed))
+    table = _grid(system, days, system.scenario.dose_groups.labels, listed=range(len(numbers)))
+    listed = table.pop("listed").to_numpy()
+    if system.controls.named:
+        table["product"] = products.astype(object)[listed]
+    by_dose = {name: values[days][:, controls].transpose(0, 2, 1).ravel() for name, values in columns.items()}
+    return table.assign(dose=numbers[listed], **by_dose)
 
 
 def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
     days = None
     if system.scenario.pulsed:
-        days = np.union1d(system.scenario.supply.stages, np.flatnonzero(doses.any(axis=(1, 2))))
+        days = np.union1d(system.scenario.stages, np.flatnonzero(doses.any(axis=(1, 2))))
         if system.scenario.follow_up_days:  # a row on the last day says how far the schedule was counted
             days = np.union1d(days, [len(doses) - 1])
-    return by_dose_table(system, {"doses": np.repeat(doses, system.at_once, axis=1).astype(np.int64)}, days)
+    return by_dose_table(system, {"doses": doses.astype(np.int64)}, days)
 
 
 def stored_schedule(folder: Path) -> pd.DataFrame:
     """A run's schedule, read without its model."""
     table = open_table(folder / "schedule.csv")
-    labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in ("region", "age_group")}
+    names = ["region", "age_group", *["product"] * ("product" in table.titles)]
+    labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in names}
     counts = {name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")}
     return pd.DataFrame({"date": pd.to_datetime(table.dates(table.column("date"))), **labels, **counts})
 
@@ -77,7 +83,7 @@ def by_region(system: System, rollout: Rollout, outcome: str) -> np.ndarray:
 
 def region_table(campaign: Campaign, rollout: Rollout, outcome: str) -> pd.DataFrame:
     system, strata, reference = campaign.system, campaign.scenario.strata, campaign.strategy("pop")
-    doses = rollout.doses.sum(axis=(0, 1)).reshape(len(strata.regions), -1).sum(axis=1)
+    doses = system.controls.in_doses(rollout.doses.sum(axis=0)).sum(axis=0).reshape(len(strata.regions), -1).sum(axis=1)
 
     def per_million(schedule: Rollout, name: str) -> np.ndarray:
         series = by_region(system, schedule, name)

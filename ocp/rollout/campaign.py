@@ -9,9 +9,11 @@ import numpy as np
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.follow_up import FollowUp
-from ocp.rollout.limits import Breach, Limits
-from ocp.rollout.rules import Beginning, play, pro_rata
-from ocp.rollout.schedule import whole_doses
+from ocp.rollout.limit import Breach
+from ocp.rollout.limits import Limits
+from ocp.rollout.playing import Beginning, play
+from ocp.rollout.rules import pro_rata
+from ocp.rollout.schedule import in_whole_doses
 from ocp.rollout.strategies import baseline_names, regional_names, strategy_doses
 from ocp.stakes import at_stake
 
@@ -21,7 +23,7 @@ class Rollout:
     """A whole-dose schedule and what simulating it gives."""
 
     name: str
-    doses: np.ndarray  # days, doses, dose groups
+    doses: np.ndarray  # days, controls, dose groups
     trajectory: Trajectory
     breaches: list[Breach]
     keeps_limits: bool  # from the first planned day on
@@ -42,12 +44,23 @@ class Campaign:
         self._followed: dict[tuple[bool, bytes], dict[str, float]] = {}
 
     def score(self, name: str, plan: np.ndarray) -> Rollout:
-        doses = whole_doses(plan)
+        doses = in_whole_doses(self.system, plan)
         trajectory = self.system.run(doses)
         breaches = self.limits.breaches(doses, trajectory)
         kept = all(breach.last_day < self.limits.first_day for breach in breaches)
-        undelivered = max(float(doses.sum() - trajectory.delivered.sum()), 0.0) * self.system.at_once
+        undelivered = max(self.count(doses - trajectory.delivered), 0.0)
         return Rollout(name, doses, trajectory, breaches, kept, round(undelivered, 3))
+
+    def count(self, visits: np.ndarray) -> float:
+        """The doses in a plan."""
+        return float(self.system.controls.in_doses(visits.sum(axis=0)).sum())
+
+    def count_by_product(self, visits: np.ndarray) -> dict[str, int]:
+        controls = self.system.controls
+        doses = controls.in_doses(visits.sum(axis=0))
+        return {
+            product.name: round(controls.summed(doses, controls.of(product)).sum()) for product in controls.products
+        }
 
     def continued(self, name: str, doses: np.ndarray) -> Rollout:
         """Scores a schedule of any length. One that ends early goes on pro rata."""

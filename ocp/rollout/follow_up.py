@@ -7,7 +7,8 @@ import numpy as np
 from ocp.modeling.batch import Batch
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.limits import Limits
-from ocp.rollout.rules import Beginning, play, pro_rata
+from ocp.rollout.playing import Beginning, play
+from ocp.rollout.rules import pro_rata
 
 FOLLOW_UP_DAYS = 730
 

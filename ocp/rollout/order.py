@@ -1,9 +1,12 @@
 """Who is served when: a schedule summed up by group."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ocp.inputs.scenarios.products import Product
+from ocp.modeling.controls import Control
 from ocp.rollout.limits import Limits
 
 _NOTICEABLE = 0.01  # of a group's waiting people, or of all first doses if those are fewer
@@ -23,30 +26,52 @@ def national(limits: Limits, values: np.ndarray) -> np.ndarray:
     return values.reshape(*values.shape[:-1], -1, len(limits.scenario.dose_groups.labels)).sum(axis=-2)
 
 
-def turns(limits: Limits, doses: np.ndarray) -> list[Turn]:
-    """Groups by the day on which their turn begins, and then by how soon and how fully they are served."""
-    groups, first = limits.scenario.dose_groups, limits.first_day
-    running = national(limits, doses).cumsum(axis=0)
-    planned = running[first:, 0] - (running[first - 1, 0] if first else 0)
-    waiting = national(limits, limits.willing) - (running[first - 1, 0] if first else 0)
-    people, before = national(limits, groups.population), national(limits, limits.before)
+def _intervals(limits: Limits, running: np.ndarray, seconds: Sequence[Control]) -> tuple[np.ndarray, np.ndarray]:
+    """By group: the people who get both doses in the plan, and their days of waiting. Doses are paired in order."""
+    before = national(limits, limits.people.before)
+    pairs, days = np.zeros(running.shape[2]), np.zeros(running.shape[2])
+    for control in seconds:
+        following = (running[:, control.index] - (before[control.index - 1] - before[control.index])).clip(0)
+        pairs += following[-1]
+        days += (running[:, control.index - 1].clip(max=following[-1]) - following).sum(axis=0)
+    return pairs, days
+
+
+def mean_waits(limits: Limits, doses: np.ndarray, control: Control) -> dict[str, tuple[float, float]]:
+    """For each group that gets a later dose: how many do, and their mean days since the dose before."""
+    running, groups = national(limits, doses).cumsum(axis=0), limits.scenario.dose_groups
+    pairs, days = _intervals(limits, running, [control])
+    enough = _NOTICEABLE * np.minimum(national(limits, groups.population), running[-1, control.index - 1].sum())
+    return {groups.labels[g]: (float(pairs[g]), float(days[g] / pairs[g])) for g in np.flatnonzero(pairs > enough)}
+
+
+def turns(limits: Limits, doses: np.ndarray, product: Product | None = None) -> list[Turn]:
+    """Groups by the day on which their turn begins, and then by how soon and how fully they are served.
+
+    For the first dose of one product, or else for people's first dose of any.
+    """
+    groups, first, controls = limits.scenario.dose_groups, limits.first_day, limits.controls
+    opening = controls.of(product)[:1] if product else controls.first
+    by_control = national(limits, doses).cumsum(axis=0)
+    running = controls.summed(by_control, opening)
+    past = running[first - 1] if first else 0
+    planned, people = running[first:] - past, national(limits, groups.population)
+    waiting = (people if opening[0].is_booster else national(limits, limits.people.willing)) - past
+    before = national(limits, controls.summed(limits.people.before, opening))
     served = planned[-1] > _NOTICEABLE * np.minimum(np.maximum(waiting, 0.01 * people), planned[-1].sum())
     begins = (planned < np.minimum(0.1 * waiting, 0.05 * planned[-1].sum())).sum(axis=0)
+    pairs, waited = _intervals(limits, by_control, [c for c in controls.later if controls[c.index - 1] in opening])
     found = []
     for g in np.lexsort((-planned.sum(axis=0) / waiting.clip(1), begins, ~served)):
         marks = first + np.searchsorted(planned[:, g], planned[-1, g] * np.array([0.1, 0.5, 0.9]))
-        interval = None
-        paired = running[-1, -1, g] - (before[0, g] - before[-1, g])
-        if running.shape[1] == 2 and paired > _NOTICEABLE * min(people[g], running[-1, 0].sum()):
-            seconds = (running[:, 1, g] - (before[0, g] - before[1, g])).clip(0)
-            interval = float((running[:, 0, g].clip(max=paired) - seconds).sum() / paired)
+        paired = pairs[g] > _NOTICEABLE * min(people[g], running[-1].sum())
         found.append(
             Turn(
                 groups.labels[g],
                 float(planned[-1, g]),
-                float((running[-1, 0, g] + before[0, g]) / max(people[g], 1e-9)),
+                float((running[-1, g] + before[g]) / max(people[g], 1e-9)),
                 (int(marks[0]), int(marks[1]), int(marks[2])) if served[g] else None,
-                interval,
+                float(waited[g] / pairs[g]) if paired else None,
             )
         )
     return found

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ocp.modeling.eligibility import age_rules
 from ocp.modeling.system import System
 
 _FOLLOW_UP_PERIOD_DAYS = 28
@@ -14,10 +15,13 @@ def decision_periods(system: System, every: int | None = None) -> np.ndarray:
     if scenario.pulsed:
         return days
     coarse = max(_FOLLOW_UP_PERIOD_DAYS, every)
-    if system.dose_shape[0] == 2:  # second doses can then fall one whole period after the first
-        coarse = max(coarse, scenario.limits.min_interval_days)
-        coarse = min(coarse, scenario.limits.max_interval_days or coarse)
+    if later := system.controls.later:  # they can then fall one whole period after the dose before
+        coarse = max(coarse, *(scenario.by_day(control.shortest)[-1] for control in later))
+        coarse = min([coarse, *(scenario.by_day(control.longest)[-1] for control in later if control.longest)])
     begins = np.where(days < scenario.days, days % every, (days - scenario.days) % coarse) == 0
+    for product in system.controls.products:  # or a group that is barred on one day would lose the whole period
+        for holds in age_rules(scenario, product).values():
+            begins[1:] |= holds[1:] != holds[:-1]
     return begins.cumsum() - 1
 
 

@@ -1,15 +1,17 @@
-"""Schedules as arrays of days, doses and dose groups: whole doses, and tables in and out."""
+"""Schedules as arrays of days, controls and dose groups: whole doses, and tables in and out."""
 
 import numpy as np
 
 from ocp.errors import InputError, warn
 from ocp.inputs.values.dose_table import DoseRecords
+from ocp.inputs.values.series import Steps
+from ocp.modeling.eligibility import takers_by_day
 from ocp.modeling.system import System
 
 _DUST = 1e-6
 
 
-def whole_doses(plan: np.ndarray) -> np.ndarray:
+def whole_doses(plan: np.ndarray, allowed: np.ndarray | bool = True) -> np.ndarray:
     """Rounds so that every running total, by group and dose, stays within one dose of the plan's.
 
     No day's total is rounded past the next whole number, and the campaign is never ahead of the plan.
@@ -23,6 +25,7 @@ def whole_doses(plan: np.ndarray) -> np.ndarray:
     grows = np.where(np.diff(due, axis=0, append=due[-1:]) > 0, np.arange(days)[:, None], days)
     deadlines = np.minimum.accumulate(grows[::-1])[::-1]
     fractions = running - due
+    fractions *= np.broadcast_to(allowed, plan.shape).reshape(days, -1)
     given, rounded = np.zeros(running.shape[1]), np.zeros_like(running)
     for day in np.flatnonzero(budgets > 0):
         today = rounded[day]
@@ -37,44 +40,75 @@ def whole_doses(plan: np.ndarray) -> np.ndarray:
     return rounded.reshape(plan.shape)
 
 
+def in_whole_doses(system: System, plan: np.ndarray) -> np.ndarray:
+    """Each stock is rounded on its own, so that none is overdrawn."""
+    doses, controls = np.zeros_like(plan), system.controls
+    allowed = np.ones(plan.shape, dtype=bool)
+    for control in controls.openings:
+        allowed[:, control.index] = takers_by_day(system.scenario, control.product)[: len(plan)] > 0
+    for product in controls.products:
+        own, arriving = [control.index for control in controls.drawing_on(product)], product.supply.doses_per_day
+        places = len(arriving.values[0]) if isinstance(arriving, Steps) and arriving.is_labelled else 1
+        size = plan.shape[2] // places
+        for first in range(0, plan.shape[2] if own else 0, size):
+            part = np.s_[:, own, first : first + size]
+            doses[part] = whole_doses(plan[part], allowed[part])
+    return doses
+
+
+def _on_stages(doses: np.ndarray, records: DoseRecords, system: System) -> None:
+    """Moves each week's doses to its stages, if it has any."""
+    scenario = system.scenario
+    stages = {product.name: product.supply.stages for product in scenario.products}
+    starts = np.unique(records.day) - scenario.start.toordinal()
+    for first in starts[(starts >= 0) & (starts < scenario.counted_days)]:
+        week = doses[first : first + 7]
+        if first == starts[-1]:  # the last week of an export is as short as the horizon leaves it
+            week *= 7 / len(week)
+        for column, (product, _) in enumerate(records.columns):
+            if days := [day - first for day in stages[product] if first <= day < first + 7]:
+                total = week[:, column].sum(axis=0)
+                week[:, column] = 0
+                week[days, column] = total / len(days)
+
+
 def placed(records: DoseRecords, system: System) -> np.ndarray:
     scenario = system.scenario
     doses = records.by_day(scenario.start, scenario.counted_days, system.dose_shape[1])
     if records.weekly and len(records.day):
-        starts = np.unique(records.day) - scenario.start.toordinal()
-        for first in starts[(starts >= 0) & (starts < scenario.counted_days)]:
-            week = doses[first : first + 7]
-            if first == starts[-1]:  # the last week of an export is as short as the horizon leaves it
-                week *= 7 / len(week)
-            stages = [day - first for day in scenario.supply.stages if first <= day < first + 7]
-            if stages:
-                total = week.sum(axis=0)
-                week[:] = 0
-                week[stages] = total / len(stages)
-    if system.dose_shape[0] == 2:
-        return doses
-    if system.at_once == 1 and doses[:, 1].any():
-        raise InputError(f"{records.source}: has second doses, but the model has one dose. Remove them.")
-    if system.at_once == 2 and not np.allclose(doses[:, 0], doses[:, 1]):
-        day, group = np.argwhere(~np.isclose(doses[:, 0], doses[:, 1]))[0]
-        raise InputError(
-            f"{records.source}: doses 1 and 2 differ for {scenario.dose_groups.names[group]} on "
-            f"{scenario.date_of(day)}. The model gives both at once, so make them equal."
-        )
-    return doses[:, :1]
+        _on_stages(doses, records, system)
+    visits, controls = system.by_control(records, doses), system.controls
+    control_of = {(product, number): index for product, number, index in controls.listed}
+    for column, (product, number) in enumerate(records.columns):
+        if (product, number) not in control_of:
+            if doses[:, column].any():
+                what = (
+                    "second doses, but the model has one dose"
+                    if number == 2
+                    else f"a dose {number}, but the course is shorter"
+                )
+                raise InputError(f"{records.source}: has {what}. Remove them, or leave them out with where.")
+        elif (unequal := ~np.isclose(doses[:, column], visits[:, control_of[product, number]])).any():
+            day, group = np.argwhere(unequal)[0]
+            raise InputError(
+                f"{records.source}: doses 1 and 2 {f'of {product} ' if product else ''}differ for "
+                f"{scenario.dose_groups.names[group]} on {scenario.date_of(day)}. Both are given at once, so make "
+                "them equal."
+            )
+    return visits
 
 
 def doses_within_horizon(records: DoseRecords, system: System) -> np.ndarray:
     scenario = system.scenario
     doses = placed(records, system)
     total = records.amount.sum()
-    outside = total - doses.sum() * system.at_once - system.earlier_doses.sum() * system.at_once
+    outside = total - system.controls.in_doses(doses.sum(axis=0) + system.earlier_doses.sum(axis=0)).sum()
     span = f"{scenario.start} to {scenario.date_of(scenario.counted_days - 1)}"
     if total > 0 and not doses.any():
         raise InputError(f"{records.source}: has no dose from {span}. Check its dates, or the scenario's start.")
     if outside > 0.5:
         warn(f"{records.source}: {outside:,.0f} doses fall outside {span} and are left out.")
-    return whole_doses(doses)
+    return in_whole_doses(system, doses)
 
 
 def past_doses(system: System) -> np.ndarray:
@@ -88,5 +122,5 @@ def past_doses(system: System) -> np.ndarray:
                 f"{scenario.past.source}: has doses on or after {scenario.start}, the first day. "
                 "Say where planning begins, with --from DATE or past.plan_from."
             )
-        doses[:first] = whole_doses(given[:first]) if first else 0
+        doses[:first] = in_whole_doses(system, given[:first]) if first else 0
     return doses

@@ -8,7 +8,8 @@ from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.strata import label_of
 from ocp.rollout.limits import Limits
-from ocp.rollout.rules import Rule, Today, in_order, play, pro_rata
+from ocp.rollout.playing import play
+from ocp.rollout.rules import Rule, Today, in_order, pro_rata
 
 NATIONAL = {
     "none": "No vaccination.",
@@ -22,7 +23,7 @@ _SIGNALS = {"inc": ("incidence_level", "infections"), "hosp": ("hospital_level",
 
 def _contacts(scenario: Scenario) -> np.ndarray | None:
     """Daily contacts per person, by the labels of the dose groups."""
-    values = [scenario.parameters[p.name] for p in scenario.model.parameters if p.shape == "contacts"]
+    values = [scenario.parameters[name] for name, spec in scenario.specs.items() if spec.shape == "contacts"]
     if not (matrices := [matrix for matrix in values if matrix is not None]):
         return None
     members = scenario.dose_groups.membership * (scenario.strata.population.sum(axis=0) + 1e-9)

@@ -2,47 +2,73 @@
 
 import numpy as np
 
-from ocp.rollout.limits import Kind, Limits
+from ocp.modeling.controls import Control
+from ocp.rollout.limit import Kind
+from ocp.rollout.limits import Limits
+from ocp.rollout.supply import soonest
 
 _PASSES = 4
 _FEW = 2e-4  # of all doses
 
 
+def _share_kept(wanted: np.ndarray, allowed: np.ndarray, first_day: int) -> np.ndarray:
+    kept = np.divide(allowed.clip(0), wanted, out=np.ones_like(wanted), where=wanted > allowed.clip(0))
+    kept[:first_day] = 1
+    return kept
+
+
+def _within_total(daily: np.ndarray, total: float) -> np.ndarray:
+    return np.minimum(daily, total - (daily.cumsum() - daily))
+
+
 def within_supply(limits: Limits, plan: np.ndarray) -> np.ndarray:
     """A solver keeps the supply to nine digits, which is not to the dose where millions are given."""
-    totals, kept = plan.sum(axis=(1, 2)), np.ones(len(plan))
-    stock, left = 0.0, limits.total
-    for day, total in enumerate(totals):
-        stock = stock * limits.stock + limits.arrivals[day]
-        most = max(min(stock, limits.capacity[day], left), 0)
-        if day >= limits.first_day and total > most:
-            kept[day], total = most / total, most
-        stock, left = max(stock - total, 0), left - total
-    return plan * kept[:, None, None]
+    plan, supplies, first_day = plan.copy(), limits.supplies, limits.first_day
+    for stock in supplies.stocks:
+        drawn = stock.drawn(plan)
+        kept = _share_kept(drawn, soonest(stock.arrivals, drawn, stock.keeps), first_day)
+        plan[:, stock.indices] *= np.repeat(kept, plan.shape[2] // kept.shape[1], axis=1)[:, None]
+    for product in limits.controls.products:
+        own = [control.index for control in limits.controls.of(product)]
+        daily = plan[:, own].sum(axis=(1, 2))
+        plan[:, own] *= _share_kept(daily, _within_total(daily, supplies.total_of(product)), first_day)[:, None, None]
+    daily = plan.sum(axis=2) @ supplies.weights
+    allowed = np.minimum(supplies.capacity, _within_total(daily, supplies.total))
+    return plan * _share_kept(daily, allowed, first_day)[:, None, None]
+
+
+def _within_intervals(limits: Limits, control: Control, planned: np.ndarray, trimmed: np.ndarray) -> np.ndarray:
+    """One control's trimmed doses, within the intervals after the doses that remain of those it follows."""
+    first_day, others, doses = limits.first_day, trimmed.copy(), trimmed[:, control.index].copy()
+    others[:, control.index] = 0
+
+    def room(kind: Kind) -> np.ndarray:
+        own = [limit for limit in limits.all if limit.kind is kind and control in limit.controls]
+        return np.min([np.full(planned.shape, np.inf), *(each.bound - each.usage(others) for each in own)], axis=0)
+
+    ready, owed = room(Kind.SHORTEST_INTERVAL), -room(Kind.LONGEST_INTERVAL)
+    # What must have been given by each day, if the later days give no more than planned.
+    running = planned.cumsum(axis=0)
+    needed = running + np.maximum.accumulate((owed - running)[::-1])[::-1]
+    given = planned[:first_day].sum(axis=0)
+    for day in range(first_day, len(planned)):
+        wanted = np.maximum(np.minimum(doses[day], ready[day] - given), needed[day] - given)
+        doses[day] = wanted.clip(0, planned[day])
+        given = given + doses[day]
+    return doses
 
 
 def without_doses_for_nobody(limits: Limits, plan: np.ndarray) -> np.ndarray:
-    """No day gets more doses than planned. Second doses stay within the intervals of the first that remain."""
+    """No day gets more doses than planned."""
     first_day, trimmed = limits.first_day, plan.copy()
     # Within a step the pool shrinks as it is served, so fewer doses can again be a few too many.
     for _ in range(_PASSES):
         delivered = limits.system.run(trimmed).delivered
-        missed = (trimmed - delivered)[first_day:, 0].sum()
+        missed = limits.controls.first_doses(trimmed - delivered)[first_day:].sum()
         trimmed[first_day:] = np.minimum(trimmed, delivered)[first_day:]
         if missed < _FEW * plan.sum():
             break
-    if plan.shape[1] == 1:
-        return trimmed
-    first_doses_only = trimmed * np.array([[1], [0]])
-    rooms = {limit.kind: limit.bound - limit.usage(first_doses_only) for limit in limits.all}
-    ready = rooms[Kind.SHORTEST_INTERVAL]
-    owed = -rooms.get(Kind.LONGEST_INTERVAL, np.zeros_like(ready))
-    # What must have been given by each day, if the later days give no more than planned.
-    planned = plan[:, 1].cumsum(axis=0)
-    needed = planned + np.maximum.accumulate((owed - planned)[::-1])[::-1]
-    given = plan[:first_day, 1].sum(axis=0)
-    for day in range(first_day, len(plan)):
-        wanted = np.maximum(np.minimum(trimmed[day, 1], ready[day] - given), needed[day] - given)
-        trimmed[day, 1] = wanted.clip(0, plan[day, 1])
-        given = given + trimmed[day, 1]
+    for control in limits.controls:
+        if control.follows and not control.repeats:
+            trimmed[:, control.index] = _within_intervals(limits, control, plan[:, control.index], trimmed)
     return trimmed

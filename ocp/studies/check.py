@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ocp.errors import InputError, warn
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.tables.account import Account, recorded_accounts
 from ocp.inputs.values.reciprocity import imbalance, looks_transposed
 from ocp.inputs.values.series import Steps
@@ -18,7 +18,7 @@ _AMPLE = 10  # times the demand
 
 def _matrix_doubts(scenario: Scenario) -> list[str]:
     people, doubts = scenario.strata.population.sum(axis=0), []
-    for name, key in keys_of(scenario.model).items():
+    for name, key in scenario.keys.items():
         if key.shape == "contacts" and scenario[name] is not None:
             if evidence := looks_transposed(scenario[name], people):
                 doubts.append(f"{name} {evidence}; set transpose = true.")
@@ -32,7 +32,7 @@ def _matrix_doubts(scenario: Scenario) -> list[str]:
 
 def _unit_doubts(scenario: Scenario) -> list[str]:
     doubts = []
-    for name, key in keys_of(scenario.model).items():
+    for name, key in scenario.keys.items():
         if key.usual is None or scenario[name] is None:
             continue
         largest = np.max(scenario[name].values if isinstance(scenario[name], Steps) else scenario[name])
@@ -49,17 +49,22 @@ def _unit_doubts(scenario: Scenario) -> list[str]:
 
 
 def supply_and_demand(campaign: Campaign) -> tuple[float, float]:
-    """In doses. The demand includes second doses that are owed on the first day."""
-    system, limits = campaign.system, campaign.limits
-    demand = limits.willing.sum() * system.dose_shape[0] * system.at_once + np.ptp(limits.before.sum(axis=1))
-    return float(limits.usable()[-1]) * system.at_once, float(demand)
+    """In doses. The demand is for the longest course, the doses owed on the first day, and one round of boosters."""
+    limits, controls, people = campaign.limits, campaign.system.controls, campaign.limits.people
+    demand = people.willing.sum() * max(control.product.doses for control in controls.first)
+    for control, owed in zip(controls.later, controls.owed(people.before)):
+        demand += owed.sum() * (control.product.doses - control.number + 1)
+    if controls.boosters:
+        vaccinated = people.willing.sum() + controls.first_doses(people.before).sum()
+        demand += vaccinated * max(control.product.doses for control in controls.boosters)
+    return float(limits.supplies.usable[-1]) * limits.supplies.at_once, float(demand)
 
 
 def signs_of_misreading(campaign: Campaign) -> list[str]:
     """What a file that was misread leads to. Every command warns of these."""
     scenario, limits = campaign.scenario, campaign.limits
     demand, found = supply_and_demand(campaign)[1], []
-    arriving = limits.arrivals[: scenario.days].sum() * campaign.system.at_once
+    arriving = limits.supplies.arrivals[: scenario.days].sum()
     if demand < 1:
         found.append(
             "Nobody is waiting for a dose. Check the population's ages and unit, and min_age, eligible, hesitancy and "
@@ -71,9 +76,8 @@ def signs_of_misreading(campaign: Campaign) -> list[str]:
             "that it is no running total (cumulative = true), and that the population is not in thousands (scale)."
         )
     people = scenario.strata.population.sum(axis=0)
-    for parameter in scenario.model.parameters:
-        value, key = scenario.parameters[parameter.name], f"parameters.{parameter.name}"
-        if parameter.shape == "contacts" and key in scenario.accounts and (evidence := looks_transposed(value, people)):
+    for key in scenario.accounts.keys() & scenario.keys:
+        if scenario.keys[key].shape == "contacts" and (evidence := looks_transposed(scenario[key], people)):
             found.append(f"{key} {evidence}; set transpose = true.")
     return found
 
@@ -114,9 +118,12 @@ def doubts(campaign: Campaign) -> list[str]:
             f"The horizon ends before the epidemic peaks under {campaign.standard.name}, which favours schedules "
             f"that only delay it. Raise days above {scenario.days}, or set follow_up_days."
         )
-    arriving = np.flatnonzero(campaign.limits.arrivals)
-    if not len(arriving):
-        found.append("No doses arrive within the horizon. Check supply.doses_per_day and its dates.")
-    elif not scenario.pulsed and not campaign.limits.stock and arriving[-1] < scenario.days - 7:
-        found.append(f'No doses arrive after {scenario.date_of(arriving[-1])}. To go on, give the file after = "last".')
+    for stock in campaign.limits.supplies.stocks:
+        arriving, product = np.flatnonzero(stock.arrivals.sum(axis=1)), stock.product
+        doses = f"doses of {product.name}" if product.name else "doses"
+        if not len(arriving):
+            found.append(f"No {doses} arrive within the horizon. Check {product.key('doses_per_day')} and its dates.")
+        elif not scenario.pulsed and not stock.keeps and arriving[-1] < scenario.days - 7:
+            last = scenario.date_of(arriving[-1])
+            found.append(f'No {doses} arrive after {last}. To go on, give the file after = "last".')
     return found

@@ -37,7 +37,7 @@ def draw(scenario: Scenario, count: int, seed: int, stream: int = 0) -> dict[str
         levels = (
             qmc.Sobol(len(names), rng=np.random.default_rng([abs(seed), stream])).random(count).clip(1e-9, 1 - 1e-9)
         )
-    specs, draws = {spec.name: spec for spec in scenario.model.parameters}, {}
+    specs, draws = scenario.specs, {}
     for name, column in zip(names, levels.T):
         law = scenario.uncertainty[name]
         try:
@@ -74,7 +74,7 @@ class Possibilities:
 
     def values(self, index: int) -> dict[str, Any]:
         """A relative distribution multiplies the row's value, or else the scenario's."""
-        scenario, specs = self.scenario, {spec.name: spec for spec in self.scenario.model.parameters}
+        scenario, specs = self.scenario, self.scenario.specs
         found = {part.name: part.value(self.rows[index]) for part in (scenario.draws.parts if scenario.draws else [])}
         for name, column in self.drawn.items():
             base = found.get(name, scenario.parameters[name])

@@ -15,8 +15,9 @@ import pandas as pd
 from ocp.errors import InputError, OcpWarning, recorded_warnings
 from ocp.inputs.scenarios.catalog import ModelFile, built_in_models, built_in_scenarios, find_model
 from ocp.inputs.scenarios.draw_table import read_draws
-from ocp.inputs.scenarios.loading import DRAWS, full_key, load_scenario
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.keys import full_key, spec_of
+from ocp.inputs.scenarios.loading import DRAWS, load_scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.tables.account import Account, Remedy, Unsettled, recorded_accounts
 from ocp.inputs.tables.entries import Entries
 from ocp.inputs.tables.labels import text_of
@@ -28,8 +29,9 @@ from ocp.inputs.values.dose_table import dose_entries, read_doses
 from ocp.inputs.values.matrices import file_grid
 from ocp.inputs.values.parameter import LABELLED_SHAPES, Parameter
 from ocp.inputs.values.population import population_entries, read_strata
-from ocp.inputs.values.series import dated_entries
+from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
+from ocp.inputs.values.varying import Varying
 from ocp.modeling.system import System
 from ocp.studies.fitting.observations import table_of
 
@@ -90,12 +92,12 @@ def _population(scenario: Scenario | None, source: Source) -> pd.DataFrame:
 
 
 def _parameter(key: Parameter, scenario: Scenario | None, source: Source) -> pd.DataFrame:
-    if key.shape == "time":
-        start = scenario.start if scenario else None
-        key.read(source, None, _HERE, start)
-        return _long(dated_entries(source, _HERE, key.name, key.counts, key.is_share, start))
-    if scenario:
-        return _laid_out(key.read(source, scenario.strata, _HERE), key, scenario.strata)
+    strata, start = (scenario.strata, scenario.start) if scenario else (None, None)
+    value = key.read(source, strata, _HERE, start) if scenario or key.shape == "time" else None
+    if isinstance(value, Steps):
+        return _long(Varying(key.quantity, key.shape, True, strata, _HERE, start).entries(source))
+    if strata and value is not None:
+        return _laid_out(value, key, strata)
     if key.shape in ("contacts", "trips"):
         grid = file_grid(source, _HERE, key.shape == "contacts", None)
         rows, columns = (list(map(text_of, cells)) for cells in (grid.rows, grid.columns))
@@ -147,11 +149,11 @@ def _key_reader(name: str, scenario: Scenario | None, models: list[ModelFile]) -
     problems = []
     for model in models:
         try:
-            key, label = full_key(name, model)
+            key, label = full_key(name, model, scenario.product_names if scenario else ())
         except InputError as error:
             problems.append(str(error))
             continue
-        spec = keys_of(model).get(key)
+        spec = spec_of(key, model)
         if key.startswith("initial."):
             spec = Parameter(key.partition(".")[2], by="stratum", counts=True)
         if key in ("population", "past.given"):

@@ -13,7 +13,7 @@ from ocp.inputs.tables.files import clean_cell
 from ocp.inputs.tables.opening import table_from_rows
 from ocp.inputs.tables.table import Table
 from ocp.inputs.toml_text import parse_value
-from ocp.inputs.values.dose_table import COLUMNS, DoseRecords, read_doses, table_doses
+from ocp.inputs.values.dose_table import DoseRecords, column_titles, read_doses, table_doses
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.follow_up import FOLLOW_UP_DAYS
@@ -40,12 +40,12 @@ def as_table(frame: pd.DataFrame) -> Table:
     return table_from_rows("the schedule table", list(map(str, frame.columns)), rows)
 
 
-def given_doses(schedule: Schedule) -> Any:
+def given_doses(scenario: Scenario, schedule: Schedule) -> Any:
     """A schedule as the value of the key past.given."""
     if not isinstance(schedule, pd.DataFrame):
         return _source(schedule)
     table = as_table(schedule)
-    columns = [table.cells(table.column(name)) for name in COLUMNS]
+    columns = [table.cells(table.column(name)) for name in column_titles(scenario.dose_groups)]
     return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
 
 

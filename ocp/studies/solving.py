@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ocp.errors import InfeasibleError, warn
 from ocp.inputs.scenarios.loading import changed
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.values.series import Steps
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
 from ocp.optimize.solution import Solution
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
-from ocp.rollout.limits import Kind
+from ocp.rollout.limit import Kind
 from ocp.stakes import tie
 from ocp.studies.daily import daily_gain
 from ocp.studies.horizon import Outlook, counting_enough, outlook
@@ -86,7 +89,8 @@ def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
     elif name.startswith("peak-") and doses.any() and not others and _peaks_at_once(solution.rollout, name):
         warn(f"{name} is reached at the start, before doses can lower it, so many other schedules are as good for it.")
     limits = campaign.limits
-    capped = (limits.willing > 0) & (doses[:, 0].sum(axis=0) >= 0.999 * limits.first_dose_cap - 1)
+    first_doses = limits.controls.first_doses(doses.sum(axis=0))
+    capped = (limits.people.willing > 0) & (first_doses >= 0.999 * limits.people.first_dose_cap - 1)
     if campaign.system.declaration.dosed_people_return and capped.any():
         groups = ", ".join(np.array(campaign.scenario.dose_groups.names)[capped][:10])
         warn(
@@ -122,22 +126,44 @@ def as_runs(solved: Solved, set_aside: Solved | None) -> list[Run]:
     return runs
 
 
+def _moved(interval: Any, days: int) -> Any:
+    """An interval as a scenario writes it, with so many days more. It never falls below a day."""
+    if isinstance(interval, list):
+        return [_moved(each, days) for each in interval]
+    if isinstance(interval, Steps):
+        return {day.isoformat(): _moved(int(value), days) for day, value in zip(interval.dates, interval.values)}
+    return interval + days if interval + days > 0 else interval
+
+
+def _other_intervals(campaign: Campaign, rollout: Rollout) -> dict[str, dict[str, object]]:
+    """By what each is called, the changes that ease an interval which binds."""
+    changes: dict[str, dict[str, object]] = {}
+    easing = {
+        Kind.SHORTEST_INTERVAL: ("a week off the shortest interval", "min_interval_days", -7),
+        Kind.LONGEST_INTERVAL: ("a week on the longest interval", "max_interval_days", 7),
+    }
+    for limit in campaign.limits.all:
+        if limit.kind in easing and campaign.limits.held_back(limit, rollout.doses):
+            (what, name, days), product = easing[limit.kind], limit.controls[0].product
+            stated = getattr(product.limits, name)
+            if (eased := _moved(stated, days)) != _moved(stated, 0):
+                changes[f"{what} of {product.name}" if product.name else what] = {product.key(name): eased}
+    return changes
+
+
+def _less_uptake(scenario: Scenario, members: np.ndarray) -> dict[str, object]:
+    return {p.key("hesitancy"): (p.limits.hesitancy + 0.01 * members).clip(max=1) for p in scenario.products}
+
+
 def explained(optimizer: Optimizer, run: Run) -> Run:
     """Adds the values that multipliers cannot give, by solving again."""
-    solution, campaign, scenario = run.solution, run.campaign, run.campaign.scenario
+    solution, scenario = run.solution, run.campaign.scenario
     if solution is None or run.worth is None:
         return run
-    binding = campaign.limits.binding(run.rollout.doses, run.rollout.trajectory)
-    changes: dict[str, dict[str, object]] = {}
-    if Kind.SHORTEST_INTERVAL.value in binding and (shortest := scenario.limits.min_interval_days) > 7:
-        changes["a week off the shortest interval"] = {"limits.min_interval_days": shortest - 7}
-    if Kind.LONGEST_INTERVAL.value in binding and (longest := scenario.limits.max_interval_days):
-        changes["a week on the longest interval"] = {"limits.max_interval_days": longest + 7}
+    changes = _other_intervals(run.campaign, run.rollout)
     for group, members in zip(scenario.dose_groups.labels, scenario.dose_groups.membership):
         if group in run.worth.exhausted:
-            changes[f"one point less uptake in {group}"] = {
-                "limits.hesitancy": scenario.limits.hesitancy + 0.01 * members
-            }
+            changes[f"one point less uptake in {group}"] = _less_uptake(scenario, members)
     gains = {}
     for what, change in changes.items():
         optimizer.watch.say(f"Solving again with {what}")

@@ -12,7 +12,7 @@ from ocp.optimize.export import export
 from ocp.optimize.linear import project
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.space import DoseSpace
-from ocp.rollout.limits import Kind
+from ocp.rollout.limit import Kind
 from ocp.studies.pareto import TradeOff, numbered, random_outcomes, undominated
 from ocp.threads import cores, in_parallel
 
@@ -34,8 +34,8 @@ def muehlenbein(genes: np.ndarray, generator: np.random.Generator) -> np.ndarray
 def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Generator) -> np.ndarray:
     """The first repair: a negative share is drawn anew, and a stage's shares are scaled to at most 1."""
     genes = np.where(genes < 0, generator.random(genes.shape), genes)
-    periods = space.index // space.width
-    genes = np.array([row / np.bincount(periods, row).clip(1)[periods] for row in genes])
+    batches = space.batches
+    genes = np.array([row / np.bincount(batches, row).clip(1)[batches] for row in genes])
 
     def feasible(row: np.ndarray) -> bool:
         columns = space.with_slacks(row)
@@ -43,12 +43,10 @@ def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Gene
 
     # The paper has no other limits, apart from demand, which the second repair handles.
     others = any(block.limit.kind not in (Kind.SUPPLY, Kind.WILLING) for block in space.blocks)
-    hesitant = (space.limits.willing < 0.999 * space.limits.scenario.dose_groups.population).any()
+    hesitant = (space.limits.people.willing < 0.999 * space.limits.scenario.dose_groups.population).any()
+    stocked = space.limits.controls.named or space.limits.supplies.stocks[0].keeps
     return np.array(
-        [
-            project(space, row) if (others or hesitant or space.limits.stock) and not feasible(row) else row
-            for row in genes
-        ]
+        [project(space, row) if (others or hesitant or stocked) and not feasible(row) else row for row in genes]
     )
 
 

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ocp.errors import InfeasibleError, InputError
 from ocp.inputs import sizes
-from ocp.inputs.scenarios.loading import DRAWS, changed, full_key
+from ocp.inputs.scenarios.keys import full_key
+from ocp.inputs.scenarios.loading import DRAWS, changed
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.optimize.goal import Goal
 from ocp.optimize.options import Options
@@ -71,7 +72,7 @@ def grid(
         raise InputError("--vary: give each key a list of values, as in --vary r_eff=1,1.25,1.5.")
     count = math.prod(map(len, vary.values())) * len(aims)
     sizes.require_at_most(count, sizes.MAX_SWEEP_CELLS, "--vary: cells", "Use fewer keys or values.")
-    if len({full_key(key, scenario.model) for key in vary}) < len(vary):
+    if len({full_key(key, scenario.model, scenario.product_names) for key in vary}) < len(vary):
         raise InputError("--vary: names one key twice. Give it once.")
     cells = []
     if scenario.draws:  # no cell needs them, and each would read and carry them
@@ -92,8 +93,11 @@ def _row(campaign: Campaign, rollout: Rollout) -> dict[str, Any]:
     order = [turn for turn in turns(campaign.limits, rollout.doses) if turn.days]
     row: dict[str, Any] = {"first": order[0].group if order else "nobody"}
     row["order"] = " > ".join(turn.group for turn in order)
-    if campaign.system.dose_shape[0] == 2:
+    if campaign.system.controls.later:
         row["first_interval_days"] = order[0].interval_days if order else None
+    for product in campaign.scenario.products if campaign.system.controls.named else ():
+        served = [turn.group for turn in turns(campaign.limits, rollout.doses, product) if turn.days]
+        row[f"order {product.name}"] = " > ".join(served)
     doses, labels = national(campaign.limits, rollout.doses.sum(axis=(0, 1))), campaign.scenario.dose_groups.labels
     return (
         row | rollout.outcomes | {f"share {label}": given / max(doses.sum(), 1) for label, given in zip(labels, doses)}

@@ -13,8 +13,10 @@ from ocp.optimize.linear import Stepper
 from ocp.optimize.solution import Sensitivity, Solution
 from ocp.optimize.space import DoseSpace
 from ocp.rollout.campaign import Campaign
-from ocp.rollout.limits import Kind, Limits
+from ocp.rollout.limit import Kind
+from ocp.rollout.limits import Limits
 from ocp.rollout.order import national
+from ocp.rollout.supply import Stock, soonest
 
 _USUAL_EXTRA_DOSES = 100_000
 _EASING = 1e-4  # of a day's supply
@@ -24,7 +26,8 @@ _EASING = 1e-4  # of a day's supply
 class Worth:
     """Each is the fall in the objective."""
 
-    supply: dict[int, float]  # for one more dose, by the week's first day; NaN where no dose is planned
+    # For one more dose, by product and the week's first day; NaN where no dose is planned.
+    supply: dict[str, dict[int, float]]
     uptake: dict[str, float]  # for one point more, in the groups that have hesitancy to lose
     exhausted: list[str]  # groups with full uptake in which everyone gets a dose
     told_doses: int  # a number of extra doses that is small beside a week's supply
@@ -48,56 +51,68 @@ class _Pricing:
         return max(float(prices @ eased), 0.0) * self._found.problem.scale / 100
 
 
-def _rows_for_supply(space: DoseSpace, extra: np.ndarray) -> np.ndarray:
-    """What visits' doses that arrive on each day add to the space's rows."""
-    limits, eased = space.limits, np.zeros(len(space.lower))
-    step = _EASING * space.unit
-    sooner = (limits.soonest(limits.arrivals + step * extra) - limits.soonest(limits.arrivals)) / step
-    usable = np.bincount(space.period, np.where(sooner > 1e-6, sooner, 0))
-    share = usable / np.bincount(space.period, space.profile).clip(1e-300)
+def _growth(space: DoseSpace, stock: Stock, extra: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Days by places. A period's doses grow on the days with capacity to spare, whichever day its rows are for."""
+    step, first_days = _EASING * space.unit, space.grid.first_days
+    before, after = (soonest(stock.arrivals + more, most, stock.keeps) for more in (0, step * extra))
+    sooner = (after - before) / step
+    profile = space.grid.profile[:, np.unique(space.grid.streams.reshape(space.shape[1:])[stock.indices])]
+    usable = np.add.reduceat(np.where(sooner > 1e-6, sooner, 0), first_days)
+    return (usable / np.add.reduceat(profile, first_days).clip(1e-300))[space.period] * profile
+
+
+def _rows_for_supply(space: DoseSpace, stock: Stock, extra: np.ndarray) -> np.ndarray:
+    """What visits' doses that arrive on each day add to the space's rows. Regions share them by population."""
+    supplies, people = space.limits.supplies, space.limits.scenario.strata.population.sum(axis=1)
+    eased, extra = np.zeros(len(space.lower)), np.outer(extra, people / people.sum() if stock.regional else 1)
     for block in space.blocks:
-        rows = slice(block.first, block.first + len(block.days))
-        if limits.stock and block.limit.kind is Kind.SUPPLY:  # each chained row holds what is new since the last
-            eased[rows] = np.diff(extra.cumsum()[block.days], prepend=0)
-        elif block.limit.kind in (Kind.SUPPLY, Kind.DAILY_CAPACITY):
-            # The period's doses grow on the days with capacity to spare, whichever day its rows were written for.
-            eased[rows] = share[space.period[block.days]] * space.profile[block.days]
+        rows, at = slice(block.first, block.first + len(block.days)), (block.days, block.labels)
+        own = block.limit.kind is Kind.SUPPLY and block.limit.controls[0] in stock.controls
+        if own and stock.keeps:  # each chained row holds what is new since the last of its place
+            so_far = extra.cumsum(axis=0)[at]
+            eased[rows] = so_far - np.append(0, so_far[:-1] * (np.diff(block.labels) == 0))
+        elif own:
+            eased[rows] = _growth(space, stock, extra, stock.most)[at]
+        elif block.limit.kind is Kind.DAILY_CAPACITY and not stock.regional:
+            others = sum(each.usable.sum(axis=1, keepdims=True) for each in supplies.stocks if each is not stock)
+            eased[rows] = _growth(space, stock, extra, (stock.most - others).clip(0))[at]
     return eased
 
 
-def _supply_values(pricing: _Pricing) -> dict[int, float]:
+def _supply_values(pricing: _Pricing, stock: Stock) -> dict[int, float]:
     space = pricing.space
     limits, days = space.limits, np.arange(len(space.profile))
-    open_days = space.profile > 0
-    if limits.stock and not limits.scenario.pulsed:
-        open_days = days >= limits.first_day
+    open_days = space.profile.reshape(space.shape)[:, stock.indices].any(axis=(1, 2))
+    if stock.keeps and not limits.scenario.pulsed:
+        open_days = (days >= limits.first_day) & (stock.arrivals.sum(axis=1).cumsum() > 0)
     values = {}
     for first in range(0, limits.scenario.days, 7):
         week = open_days & (days >= first) & (days < min(first + 7, limits.scenario.days))
-        visits = week / max(week.sum(), 1) / limits.system.at_once
-        values[first] = pricing.gain(_rows_for_supply(space, visits)) if week.any() else np.nan
+        visits = week / max(week.sum(), 1) / stock.at_once
+        values[first] = pricing.gain(_rows_for_supply(space, stock, visits)) if week.any() else np.nan
     return values
 
 
 def _uptake_values(pricing: _Pricing) -> dict[str, float]:
     space = pricing.space
-    limits, groups = space.limits, space.limits.scenario.dose_groups
-    hesitancy = limits.scenario.limits.hesitancy
-    more = limits.willing_people((hesitancy - 0.01).clip(0)) - limits.willing
+    scenario = space.limits.scenario
+    hesitancy, groups = sum(product.limits.hesitancy for product in scenario.products), scenario.dose_groups
     values = {}
     for index in np.flatnonzero(groups.membership @ hesitancy):
         eased = np.zeros(len(space.lower))
         for block in space.blocks:
-            if block.limit.kind is Kind.WILLING:
-                own = block.labels % len(groups.labels) == index
-                eased[block.first : block.first + len(block.days)] = own * more[block.labels]
+            if block.limit.more_uptake is not None:
+                opening = np.diff(block.labels, prepend=-1) > 0  # chained rows inherit it from the first
+                own = opening & (block.labels % len(groups.labels) == index)
+                eased[block.first : block.first + len(block.days)] = own * block.limit.more_uptake[block.labels]
         values[groups.labels[index]] = pricing.gain(eased)
     return values
 
 
 def _small_beside_the_supply(limits: Limits) -> int:
     """The largest power of ten within an ordinary week's supply."""
-    weeks = np.add.reduceat(limits.arrivals, np.arange(0, len(limits.arrivals), 7)) * limits.system.at_once
+    arrivals = limits.supplies.arrivals
+    weeks = np.add.reduceat(arrivals, np.arange(0, len(arrivals), 7))
     usual = np.median(weeks[weeks > 0]) if weeks.any() else 1
     return min(10 ** int(np.log10(max(usual, 1)) + 1e-9), _USUAL_EXTRA_DOSES)
 
@@ -108,12 +123,15 @@ def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
         return None
     try:
         pricing = _Pricing(found)
-        supply, uptake = _supply_values(pricing), _uptake_values(pricing)
+        supply = {stock.product.name: _supply_values(pricing, stock) for stock in limits.supplies.stocks}
+        uptake = _uptake_values(pricing)
     except SolverError as error:
         warn(f"The value of more supply could not be worked out: {error}.")
         return None
-    given = solution.rollout.doses[:, 0].sum(axis=0)
-    left = national(limits, np.minimum(solution.rollout.trajectory.available[-1, 0], limits.first_dose_cap - given))
+    given = limits.controls.first_doses(solution.rollout.doses.sum(axis=0))
+    left = national(
+        limits, np.minimum(solution.rollout.trajectory.available[-1, 0], limits.people.first_dose_cap - given)
+    )
     empty = left < 0.01 * national(limits, given)
     exhausted = [label for label, out in zip(scenario.dose_groups.labels, empty) if out and label not in uptake]
     told = _small_beside_the_supply(limits)

@@ -1,9 +1,11 @@
 import re
 import socket
 
+import numpy as np
 import pytest
 
 import ocp
+from ocp.output.starters import life_expectancy, life_table
 
 
 def test_a_new_country_solves_as_it_stands_and_downloads_nothing(tmp_path, monkeypatch):
@@ -14,7 +16,6 @@ def test_a_new_country_solves_as_it_stands_and_downloads_nothing(tmp_path, monke
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
     path = ocp.new(tmp_path / "kenya", country="KEN")
     assert 50e6 < ocp.load(path).strata.population.sum() < 80e6
-    assert "ASSUMPTION" in next(line for line in path.read_text().splitlines() if line.startswith("life_years"))
     result = ocp.solve(path, "deaths")
     assert result.status == "optimal" and result.outcomes["deaths"] < 0.9 * result.baselines.loc["pro-rata", "deaths"]
 
@@ -40,13 +41,27 @@ def test_the_population_is_that_of_each_age(country):
 def test_every_commented_line_can_be_switched_on(country):
     path = country("GBR")
     text = path.read_text()
-    commented = re.findall(r'(?m)^# (?:\[\w+\]\n# )?[\w" ]+ = .*$', text)
-    assert len(commented) == 7
+    products = text[text.index("# [products.") : text.index("# For --samples")]
+    commented = [*re.findall(r'(?m)^# (?:\[\w+\]\n# )?[\w" ]+ = .*$', text.replace(products, "")), products]
+    assert len(commented) == 9
     for chosen in [*([line] for line in commented), commented]:
         edited = text
         for line in chosen:
-            edited = edited.replace(line, re.sub(r"(?m)^# ", "", line))
+            edited = edited.replace(
+                f"\n{line}\n" if line != products else line, "\n" + re.sub(r"(?m)^# ?", "", line) + "\n", 1
+            )
         path.write_text(edited)
         assert ocp.simulate(ocp.load(path, {"days": 20})).summary["doses"] > 0
     result = ocp.solve(ocp.load(path, {"days": 60, "follow_up_days": 0}), starts=1)
     assert result.status == "optimal" and "health workers (20-59)" in set(result.schedule["age_group"])
+    assert min(result.summary["doses_by_product"][name] for name in ("alfavax", "betavax")) > 1e5
+
+
+def test_life_expectancy_is_the_inverse_of_a_steady_rate_of_death():
+    assert life_expectancy(np.array([0, 1, 5, 50]), np.full(4, 0.02)) == pytest.approx(50)
+
+
+def test_life_expectancy_is_the_countrys_own():
+    """At birth in 2023, from UN World Population Prospects 2024."""
+    for code, published in {"JPN": 84.7, "KEN": 63.6, "NGA": 54.5}.items():
+        assert life_table(code, 2023)["life_years"][0] == pytest.approx(published, abs=1.5)

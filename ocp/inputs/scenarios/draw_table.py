@@ -47,7 +47,7 @@ def _opened(raw: Any, scenario: Scenario) -> Table:
 def _name_and_label(title: str, known: Mapping[str, str]) -> tuple[str, str] | None:
     if group := _ARVIZ_GROUP.fullmatch(title):
         title = group[2]
-    title = title.removeprefix("parameters.")
+    title = title.removeprefix("parameters.").removeprefix("products.")
     name, label = title, ""
     if title not in known and fold(title) not in known and (parts := _INDEXED.fullmatch(title)):
         name, label = parts[1], parts[2] or re.sub(r"[._]", ",", parts[3] or parts[4] or "")
@@ -131,6 +131,8 @@ def _by_date(name: str, nominal: Any, labels: list[str], numbers: np.ndarray, sc
 
 
 def _drawn(key: Parameter, nominal: Any, labels: list[str], numbers: np.ndarray, scenario: Scenario) -> Drawn:
+    if isinstance(nominal, Steps) and nominal.is_labelled:
+        raise InputError("varies by date and by region or group. Give it a relative distribution instead.")
     if labels == [""]:
         return Drawn(key.name, nominal, labels, [], numbers)
     if len(set(labels)) < len(labels) or "" in labels:
@@ -155,8 +157,8 @@ def _drawn(key: Parameter, nominal: Any, labels: list[str], numbers: np.ndarray,
 
 def _drawable(scenario: Scenario) -> dict[str, tuple[Parameter, Any]]:
     found = {
-        key.name: (key, scenario[f"parameters.{key.name}"])
-        for key in scenario.model.parameters
+        name: (replace(key, name=name), scenario.parameters[name])
+        for name, key in scenario.specs.items()
         if key.shape in NUMERIC_SHAPES
     }
     people = Parameter("", by="stratum", counts=True)

@@ -1,20 +1,36 @@
 """Turns a scenario file and overrides into a Scenario, reporting every mistake at once."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, recorded_warnings, suggest
+from ocp.errors import InputError, recorded_warnings, suggest, warn
 from ocp.inputs.scenarios.catalog import ModelFile, find_model, find_scenario
 from ocp.inputs.scenarios.distributions import Distribution
 from ocp.inputs.scenarios.draw_table import read_draws
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
-from ocp.inputs.scenarios.schema import FORMAT_VERSION, SECTIONS, SPECIAL, STATES
+from ocp.inputs.scenarios.keys import (
+    OPEN_SECTIONS,
+    PRODUCTS,
+    by_parameter,
+    flatten,
+    full_key,
+    key_of,
+    keys_of,
+    parameter_of,
+    product_keys,
+    product_names,
+    spec_of,
+    unknown_key,
+)
+from ocp.inputs.scenarios.products import product_doubts, product_mistakes, products_of
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.scenarios.schema import FORMAT_VERSION, SHARED_WITH_PRODUCTS, SPECIAL, STATES, Fixed
 from ocp.inputs.tables.account import Account, Remedy, Unsettled, recorded_accounts
-from ocp.inputs.tables.notation import as_date
-from ocp.inputs.tables.options import is_file
+from ocp.inputs.tables.notation import as_date, looks_like_date
+from ocp.inputs.tables.options import is_file, is_number
 from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_groups import DoseGroups
 from ocp.inputs.values.dose_table import read_doses
@@ -24,43 +40,10 @@ from ocp.inputs.values.population import inline_by_label, read_strata
 from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
 
-_OPEN_SECTIONS = (*STATES, "uncertainty", "subgroups")  # their keys are the user's own names
+_ABOUT_DOSES = ("supply.", "limits.", PRODUCTS, "parameters.doses", "parameters.one_visit")
 _EDITS = "edits"  # changes to single labels, such as hesitancy.80+, applied once the rest is read
 _HELD = "held"  # keys, with any label, that were set after the joint draws were named, and so hold in every draw
 DRAWS = "uncertainty.draws"
-
-
-def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in data.items():
-        if name in (*SECTIONS, *_OPEN_SECTIONS) and isinstance(value, Mapping):
-            flat |= {f"{name}.{key}": inner for key, inner in value.items()}
-        else:
-            flat[name] = value
-    return flat
-
-
-def _unknown(name: str, known: Iterable[str]) -> str:
-    by_last = {key.rpartition(".")[2]: key for key in known}
-    hint = suggest(name.rpartition(".")[2], by_last)
-    if hint.startswith("Did"):
-        return f"is not a key. Did you mean '{by_last[hint.split(chr(39))[1]]}'?"
-    return "is not a key. `ocp list SCENARIO` shows them all."
-
-
-def full_key(name: str, model: ModelFile) -> tuple[str, str | None]:
-    """The dotted key that a name or its unique last part stands for, and the label after it."""
-    known = [*keys_of(model), *SPECIAL]
-    if name.partition(".")[0] in _OPEN_SECTIONS:
-        return name, None
-    head, _, label = name.rpartition(".")
-    for wanted, rest in ((name, None), (head, label)):
-        matches = [key for key in known if key == wanted] or [key for key in known if key.endswith("." + wanted)]
-        if len(matches) > 1:
-            raise InputError(f"'{wanted}' may mean {' or '.join(matches)}. Use the whole key.")
-        if matches:
-            return matches[0], rest
-    raise InputError(f"'{name}' {_unknown(name, known)}")
 
 
 def _anchored(value: Any, key: Parameter | None) -> Any:
@@ -77,10 +60,15 @@ class _Reader:
     def __init__(self, path: Path, model: ModelFile, folder: Path, written: Mapping[str, Any]) -> None:
         self.path, self.model, self.folder = path, model, folder
         self.written = dict(written)
-        self.keys = keys_of(model)
         self.mistakes: list[str] = []
         self.remedies: list[Remedy] = []  # for the first table that needs one
         self.accounts: dict[str, Account] = {}
+
+    @cached_property
+    def keys(self) -> dict[str, Parameter]:
+        """Once all overrides are in."""
+        stated = [*self.written, *self.written.get(_EDITS, {})]
+        return keys_of(self.model) | {key: spec for key in stated if (spec := spec_of(key, self.model))}
 
     def attempt(self, name: str, read: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -94,21 +82,44 @@ class _Reader:
             self.accounts[name] = accounts[-1]
         return value
 
+    def _set_products(self, key: str, value: Any) -> None:
+        """All of them or one, whole."""
+        self.written = {name: raw for name, raw in self.written.items() if not f"{name}.".startswith(f"{key}.")}
+        tables = value if key == PRODUCTS else {key.partition(".")[2]: value}
+        if value != "off" and not isinstance(tables, Mapping):
+            raise InputError(f'{key} = {value!r} must be a table of products, or "off".')
+        for name, table in tables.items() if value != "off" else ():
+            for own, raw in product_keys(name, table).items():
+                self.written[own] = _anchored(raw, spec_of(own, self.model))
+
+    def _set(self, key: str, label: str | None, value: Any) -> None:
+        spec, edits = spec_of(key, self.model), dict(self.written.get(_EDITS, {}))
+        of_product = key.partition(".")[0] == PRODUCTS
+        if key in ("model", "format_version"):
+            raise InputError(f"{key} cannot be set. Choose another model with --model.")
+        if label and spec is None:
+            raise InputError(f"{key} has no parts to set one by one. Set it whole, or edit the file.")
+        if of_product and spec:
+            self.written.setdefault(f"{key.rpartition('.')[0]}.after", [])
+        if label and spec:
+            name = key.rpartition(".")[2]
+            if of_product and key not in self.written and name != "doses_per_day":
+                self.written[key] = self.written.get(SHARED_WITH_PRODUCTS.get(name, key_of(name)), spec.default)
+            self.written[_EDITS] = edits | {key: edits.get(key, {}) | {label: value}}
+            return
+        if of_product and spec is None:
+            self._set_products(key, value)
+        else:
+            self.written[key] = _anchored(value, spec)
+        self.written[_EDITS] = {other: edit for other, edit in edits.items() if not f"{other}.".startswith(f"{key}.")}
+
     def override(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():
-            key, label = self.attempt("--set", full_key, name, self.model) or (None, None)
-            edits = dict(self.written.get(_EDITS, {}))
+            key, label = self.attempt("--set", full_key, name, self.model, product_names(self.written)) or (None, None)
             if key and DRAWS in self.written:
                 self.written[_HELD] = [*self.written.get(_HELD, []), (key, label)]
-            if key in ("model", "format_version"):
-                self.mistakes.append(f"--set: {key} cannot be set. Choose another model with --model.")
-            elif key and label and key not in self.keys:
-                self.mistakes.append(f"--set: {key} has no parts to set one by one. Set it whole, or edit the file.")
-            elif key and label:
-                self.written[_EDITS] = edits | {key: edits.get(key, {}) | {label: value}}
-            elif key:
-                self.written[key] = _anchored(value, self.keys.get(key))
-                self.written[_EDITS] = {other: edit for other, edit in edits.items() if other != key}
+            if key:
+                self.attempt("--set", self._set, key, label, value)
         if DRAWS in changes or "uncertainty" in changes:
             self.written.pop(_HELD, None)
 
@@ -129,17 +140,29 @@ class _Reader:
             raise InputError(f"is missing. {key.about} Add it to the scenario.".replace("  ", " "))
         value = key.read(raw, strata, self.folder, self.start())
         if edit := self.written.get(_EDITS, {}).get(name):
-            if value is None or strata is None or key.shape not in ("age", "region", "stratum", "time"):
+            dated = all(map(looks_like_date, edit)) and key.shape in ("age", "region", "stratum", "integer")
+            labelled = key.shape in ("age", "region", "stratum") and not isinstance(value, Steps)
+            if (
+                value is None
+                or isinstance(value, list)
+                or strata is None
+                or not (dated or labelled or key.shape == "time")
+            ):
                 raise InputError("has no labels to set one by one. Set it whole.")
-            value = key.read(self._edited(key, value, edit, strata), strata, self.folder)
+            edited = self._from_date_on if dated or key.shape == "time" else self._edited
+            value = key.read(edited(key, value, edit, strata), strata, self.folder, self.start())
         return value
 
+    def _from_date_on(self, key: Parameter, value: Any, edit: Mapping[str, Any], strata: Strata) -> Any:
+        whole = key.written(value, strata)
+        steps = whole if isinstance(value, Steps) else {str(self.start()): whole}
+        first = min(map(as_date, edit))
+        if key.counts and isinstance(value, Steps) and value.is_labelled and any(map(is_number, edit.values())):
+            raise InputError("is by region, so its new value must be too, as in {North = 100, South = 50}.")
+        kept = {day: number for day, number in steps.items() if as_date(day) < first}
+        return kept | {as_date(day).isoformat(): number for day, number in edit.items()}
+
     def _edited(self, key: Parameter, value: Any, edit: Mapping[str, Any], strata: Strata) -> Any:
-        if key.shape == "time":
-            whole = key.written(value, strata)
-            steps = whole if isinstance(whole, dict) else {str(self.value("start", strata)): whole}
-            first = min(map(as_date, edit))  # a new value holds from its date on
-            return {day: number for day, number in steps.items() if as_date(day) < first} | dict(edit)
         if key.shape == "region":
             edited = list(value)
             for region, number in edit.items():
@@ -168,21 +191,22 @@ class _Reader:
             raise InputError(f"{file}: {error}") from None
 
     def distribution(self, name: str, raw: Any, values: Mapping[str, Any]) -> Distribution:
-        key = self.keys.get(f"parameters.{name}")
+        key = self.keys.get(key_of(name)) if parameter_of(key_of(name)) else None
         if key is None or key.shape not in NUMERIC_SHAPES:
-            numeric = [p.name for p in self.model.parameters if p.shape in NUMERIC_SHAPES]
-            raise InputError(f"is not a numeric parameter of the model. {suggest(name, numeric)}")
+            numeric = [parameter_of(each) for each, spec in self.keys.items() if spec.shape in NUMERIC_SHAPES]
+            own = " A product's must be stated in its own table." if "." in name else ""
+            raise InputError(f"is not a numeric parameter of the model.{own} {suggest(name, filter(None, numeric))}")
         law = Distribution.read(raw)
-        if key.default is None and values.get(f"parameters.{name}") is None:
+        if key.default is None and values.get(key_of(name)) is None:
             raise InputError("is switched off in this scenario. Give it a value under [parameters] first.")
         return law
 
     def scenario(self) -> Scenario:
         known = [*self.keys, *SPECIAL]
         for name in self.written:
-            if name not in (*known, _EDITS, _HELD) and name.partition(".")[0] not in _OPEN_SECTIONS:
-                self.mistakes.append(f"{name}: {_unknown(name, [*known, *SECTIONS])}")
-            elif name in _OPEN_SECTIONS and not isinstance(self.written[name], Mapping):
+            if name not in (*known, _EDITS, _HELD) and name.partition(".")[0] not in OPEN_SECTIONS:
+                self.mistakes.append(f"{name}: {unknown_key(name, self.model)}")
+            elif name in (*OPEN_SECTIONS, PRODUCTS) and not isinstance(self.written[name], Mapping):
                 self.mistakes.append(f"{name}: {self.written[name]!r} must be a table, such as [{name}].")
         strata = self.attempt("population", self.strata)
         values = {
@@ -190,8 +214,13 @@ class _Reader:
             for name, key in self.keys.items()
             if strata or key.shape not in LABELLED_SHAPES
         }
-        self.mistakes += _conflicts(values)
-        laws = {name: raw for name, raw in self.section("uncertainty").items() if raw != "off"}
+        sound = bool(strata) and not any(mistake.startswith(_ABOUT_DOSES) for mistake in self.mistakes)
+        self.mistakes += _conflicts(values) + (product_mistakes(values) if sound else [])
+        products = products_of(values) if sound else []
+        for doubt in product_doubts(values) if sound and "fit" not in self.written else ():
+            warn(doubt)
+        laws = by_parameter(self.section("uncertainty"), product_names(self.written))
+        laws = {name: raw for name, raw in laws.items() if raw != "off"}
         table = None if "parameters.draws" in self.keys and not is_file(laws.get("draws")) else laws.pop("draws", None)
         uncertainty = {
             name: self.attempt(f"uncertainty.{name}", self.distribution, name, raw, values)
@@ -199,10 +228,12 @@ class _Reader:
         }
         groups, past, states = None, None, {}
         if strata:
-            groups = self.attempt("vaccination_groups", DoseGroups.of, strata, values["vaccination_groups"])
+            courses = {product.name: product.doses for product in products if product.name}
+            groups = self.attempt("vaccination_groups", DoseGroups.of, strata, values["vaccination_groups"], courses)
+            groups = groups and replace(groups, course=values.get("parameters.doses"))
             states = {section: self.state(section, strata) for section in STATES}
-        if groups and "past.given" in self.written:
-            staged = bool(values["supply.stages"])
+        if groups and "past.given" in self.written and (sound or not product_names(self.written)):
+            staged = any(product.supply.stages for product in products)
             past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder, staged)
         self.stop_at_mistakes()
         assert groups is not None
@@ -217,12 +248,12 @@ class _Reader:
     def state(self, section: str, strata: Strata) -> dict[str, Any]:
         people = {}
         for name, raw in self.section(section).items():
-            key = Parameter(name, 0, by="stratum", counts=True)
+            key = Fixed(name, 0, by="stratum", counts=True)
             people[name] = self.attempt(f"{section}.{name}", key.read, raw, strata, self.folder)
         return people
 
     def draws(self, raw: Any, scenario: Scenario) -> JointDraws:
-        replaced = [(f"parameters.{name}", None) for name, law in scenario.uncertainty.items() if not law.relative]
+        replaced = [(key_of(name), None) for name, law in scenario.uncertainty.items() if not law.relative]
         return read_draws(raw, scenario).without([*self.written.get(_HELD, []), *replaced])
 
     def stop_at_mistakes(self) -> None:
@@ -233,27 +264,18 @@ class _Reader:
 
 def _conflicts(values: Mapping[str, Any]) -> list[str]:
     """Values that are each in range, but do not fit together."""
-    found = []
-    shortest, longest = values["limits.min_interval_days"], values["limits.max_interval_days"]
-    if shortest and longest and longest < shortest:
-        found.append(f"limits.max_interval_days: {longest} must be at least min_interval_days, {shortest}.")
-    stages, start, days = values["supply.stages"], values["start"], values["days"]
+    found, start, days = [], values["start"], values["days"]
     if start and not 1700 <= start.year <= 2200:
         found.append(f"start: {start} is out of range: its year must be from 1700 to 2200.")
     if start and values["day_zero"] and values["day_zero"] > start:
         found.append(f"day_zero: {values['day_zero']} must not be after start, {start}.")
-    if days and stages and not all(isinstance(day, int) and 0 <= day < days for day in stages):
-        found.append(f"supply.stages: {stages} must be whole days from 0 to {days - 1}.")
-    if values["supply.capacity"] is not None and stages == []:
-        found.append("supply.capacity: is the supply of each stage. Add supply.stages, or use doses_per_day.")
-    if values["supply.initial_stock"] and values["supply.unused"] == "lost":
-        found.append('supply.initial_stock: needs supply.unused = "stock".')
-    for name in ("past.plan_from", "limits.coverage_by"):
+    for name in [name for name in values if name.endswith((".plan_from", ".coverage_by")) and not parameter_of(name)]:
         if start and days and values[name] and not 0 <= (values[name] - start).days < days:
             found.append(f"{name}: {values[name]} must be one of the {days} days from {start}.")
     for name, value in values.items():
-        if start and isinstance(value, Steps) and value.dates[0] > start and name != "supply.doses_per_day":
-            found.append(f"{name}: begins on {value.dates[0]}. Add a value for {start}, the first day.")
+        for steps in value if isinstance(value, list) else [value]:
+            if start and isinstance(steps, Steps) and steps.dates[0] > start and not name.endswith(".doses_per_day"):
+                found.append(f"{name}: begins on {steps.dates[0]}. Add a value for {start}, the first day.")
     return found
 
 
@@ -290,7 +312,10 @@ def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None,
         file = find_model(data.get("model", ""), model)
     except InputError as error:
         raise InputError(f"{path}: {error}" if model is None else str(error)) from None
-    written = {"name": path.resolve().parent.name if path.stem == "scenario" else path.stem} | flatten(data)
+    try:
+        written = {"name": path.resolve().parent.name if path.stem == "scenario" else path.stem} | flatten(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     return build_scenario(path, file, (folder or path.parent).absolute(), written, changes)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from ocp.inputs.scenarios.catalog import ModelFile
 from ocp.inputs.scenarios.distributions import Distribution
-from ocp.inputs.scenarios.schema import FORMAT_VERSION, KEYS, LATER_KEYS
+from ocp.inputs.scenarios.keys import parameter_of, product_names, spec_of
+from ocp.inputs.scenarios.products import Product, products_of
+from ocp.inputs.scenarios.schema import FORMAT_VERSION, LATER_KEYS
 from ocp.inputs.scenarios.sections import StatedLimits, Strategies, Supply, section_of
 from ocp.inputs.tables.account import Account
 from ocp.inputs.toml_text import to_toml
@@ -21,10 +23,6 @@ from ocp.inputs.values.joint_draws import JointDraws
 from ocp.inputs.values.parameter import Parameter, labelled
 from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
-
-
-def keys_of(model: ModelFile) -> dict[str, Parameter]:
-    return KEYS | {f"parameters.{parameter.name}": parameter for parameter in model.parameters}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,9 +99,30 @@ class Scenario:
         return section_of(Strategies, "strategies", self.values)
 
     @cached_property
+    def keys(self) -> dict[str, Parameter]:
+        return {key: spec for key in self.values if (spec := spec_of(key, self.model))}
+
+    @cached_property
+    def specs(self) -> dict[str, Parameter]:
+        """The model's parameters by name, and those that a product states, as in alfavax.ve_infection_1."""
+        return {name: spec for key, spec in self.keys.items() if (name := parameter_of(key))}
+
+    @cached_property
     def parameters(self) -> dict[str, Any]:
-        """The model's own, by name."""
-        return {parameter.name: self[f"parameters.{parameter.name}"] for parameter in self.model.parameters}
+        return {name: value for key, value in self.values.items() if (name := parameter_of(key))}
+
+    @cached_property
+    def products(self) -> list[Product]:
+        return products_of(self.values)
+
+    @cached_property
+    def product_names(self) -> list[str]:
+        return product_names(self.values)
+
+    @cached_property
+    def stages(self) -> list[int]:
+        """The days on which any product is given as a pulse."""
+        return sorted({day for product in self.products for day in product.supply.stages})
 
     @property
     def day_zero(self) -> date:
@@ -132,7 +151,7 @@ class Scenario:
 
     @property
     def pulsed(self) -> bool:
-        return bool(self.supply.stages)
+        return bool(self.stages)
 
     @property
     def first_planned_day(self) -> int:
@@ -144,9 +163,11 @@ class Scenario:
     def daily(self, key: str) -> np.ndarray:
         return self.by_day(self[key])
 
-    def by_day(self, value: Steps | float | None) -> np.ndarray:
-        days = self.counted_days
-        return value.daily(self.start, days) if isinstance(value, Steps) else np.full(days, value)
+    def by_day(self, value: Any) -> np.ndarray:
+        """A row for each day."""
+        if isinstance(value, Steps):
+            return value.daily(self.start, self.counted_days)
+        return np.full((self.counted_days, *np.shape(value)), value)
 
     def to_toml(self) -> str:
         """The scenario with every table written out, so that it needs no other file."""
@@ -161,11 +182,12 @@ class Scenario:
         strata = self.strata
         data: dict[str, Any] = {"format_version": FORMAT_VERSION, "model": self.model.name}
         data["population"] = labelled(strata.population, strata.groups, strata)
-        for name, key in keys_of(self.model).items():
+        for name, key in self.keys.items():
             unset = not self[name] if name in LATER_KEYS else self[name] is None and key.default is None
-            if not unset:
-                section, _, last = name.rpartition(".")
-                (data.setdefault(section, {}) if section else data)[last] = key.written(self[name], strata)
+            *sections, last = name.split(".")
+            if not unset or len(sections) > 1:  # a product may switch off what it would otherwise inherit
+                table = reduce(lambda outer, section: outer.setdefault(section, {}), sections, data)
+                table[last] = key.written(self[name], strata)
         for section, state in self.states.items():
             if state:
                 data[section] = {name: labelled(people, strata.groups, strata) for name, people in state.items()}
@@ -179,7 +201,8 @@ class Scenario:
         first = date.fromordinal(int(past.day.min(initial=self.start.toordinal())))
         doses = past.by_day(first, (self.start - first).days + self.first_planned_day, self.dose_groups.count)
         labels = [(k, label) for k in self.strata.regions for label in self.dose_groups.labels]
+        columns = [(product, number) if product else (number,) for product, number in past.columns]
         return [
-            [first + timedelta(int(day)), *labels[group], int(dose) + 1, float(doses[day, dose, group])]
+            [first + timedelta(int(day)), *labels[group], *columns[dose], float(doses[day, dose, group])]
             for day, dose, group in np.argwhere(doses > 0)
         ]

@@ -1,12 +1,16 @@
 """The keys that every scenario has, whatever its model."""
 
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError
 from ocp.inputs.sizes import MAX_DAYS
+from ocp.inputs.tables.notation import as_date
+from ocp.inputs.tables.options import is_number
 from ocp.inputs.values.parameter import Parameter as Key
+from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
 
 FORMAT_VERSION = 1
@@ -17,6 +21,44 @@ class _DaysOrAuto(Key):
         if isinstance(raw, str) and raw != "auto":
             raise InputError(f'{raw!r} must be "auto", or a whole number of days {self.allowed}.')
         return raw if raw == "auto" else super().read(raw, strata, folder)
+
+
+class Fixed(Key):
+    """By group, and the same on every date."""
+
+    @property
+    def may_change_by_date(self) -> bool:
+        return False
+
+
+class _WholeByDate(Key):
+    def read(self, raw: Any, strata: Strata | None, folder: Path, start: date | None = None) -> Any:
+        if not isinstance(raw, Mapping):
+            return super().read(raw, strata, folder)
+        if not raw or not all(map(is_number, raw.values())):
+            raise InputError(f"{raw!r} must be a whole number, or such numbers by date as in {{2021-01-04 = 18}}.")
+        return Steps.of({as_date(day): Key.read(self, value, strata, folder) for day, value in raw.items()})
+
+
+class _Intervals(_WholeByDate):
+    """Also a list, with one for each wait."""
+
+    def read(self, raw: Any, strata: Strata | None, folder: Path, start: date | None = None) -> Any:
+        if not isinstance(raw, list):
+            return super().read(raw, strata, folder)
+        if not raw:
+            raise InputError("[] must list at least one interval.")
+        return [_WholeByDate.read(self, each, strata, folder) for each in raw]
+
+    def written(self, value: Any, strata: Strata) -> Any:
+        if isinstance(value, list):
+            return [self.written(each, strata) for each in value]
+        return super().written(value, strata)
+
+
+class _Names(Key):
+    def read(self, raw: Any, strata: Strata | None, folder: Path, start: date | None = None) -> Any:
+        return super().read([raw] if isinstance(raw, str) and raw != "off" else raw, strata, folder)
 
 
 _SECTIONS = {
@@ -46,12 +88,13 @@ _SECTIONS = {
     "limits": [
         Key("daily_capacity", None, "The most doses that can be given in a day.", by="time", counts=True),
         Key("regional_capacity", None, "The most doses a day in each region.", by="region", counts=True),
-        Key("min_interval_days", 21, "The shortest time between two doses.", by="integer", low=1),
-        Key("max_interval_days", None, "The longest time between two doses.", by="integer", low=1),
-        Key("hesitancy", 0, "The share of a group that declines.", by="age", high=1, usual=(0.006, 1)),
-        Key("eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)),
-        Key("min_age", 0, "Nobody younger is vaccinated.", by="integer", high=120),
-        Key("min_coverage", 0, "The share of a group that must have had a first dose.", by="age", high=1),
+        _Intervals("min_interval_days", 21, "The shortest time between two doses.", by="integer", low=1),
+        _Intervals("max_interval_days", None, "The longest time between two doses.", by="integer", low=1),
+        Fixed("hesitancy", 0, "The share of a group that declines.", by="age", high=1, usual=(0.006, 1)),
+        Fixed("eligible", 1, "The share of a group that may be vaccinated.", by="age", high=1, usual=(0.011, 1)),
+        _WholeByDate("min_age", 0, "Nobody younger gets a first dose.", by="integer", high=120),
+        _WholeByDate("max_age", None, "Nobody older gets a first dose.", by="integer", high=120),
+        Fixed("min_coverage", 0, "The share of a group that must have had a first dose.", by="age", high=1),
         Key("coverage_by", None, "The date for min_coverage; by default the horizon's last.", by="date"),
         Key("fairness", 0, "The fraction of its population share that each region gets at least.", high=1),
     ],
@@ -65,7 +108,18 @@ _SECTIONS = {
 KEYS = {f"{section}.{key.name}".lstrip("."): key for section, keys in _SECTIONS.items() for key in keys}
 SECTIONS = (*filter(None, _SECTIONS), "parameters")
 # Written only where they are set: a sweep resumes only on the same text, and format 1 began without them.
-LATER_KEYS = ("caveat", "follow_up_days", "day_zero")
+LATER_KEYS = ("caveat", "follow_up_days", "day_zero", "limits.max_age")
+OF_PRODUCTS: dict[str, Key] = {
+    "after": _Names("after", [], "For a booster: the products whose course it follows.", by="list"),
+    "supply_of": Key("supply_of", None, "The product whose stock it competes for.", by="text"),
+}
+# By name, the keys that a product may state for itself.
+SHARED_WITH_PRODUCTS = {
+    key.name: f"{section}.{key.name}"
+    for section in ("supply", "limits")
+    for key in _SECTIONS[section]
+    if key.name not in ("daily_capacity", "regional_capacity", "fairness")
+}
 STATES = ("initial", "day_zero_state")  # tables of people by compartment
 # Keys with readers of their own.
 SPECIAL = (
@@ -77,5 +131,6 @@ SPECIAL = (
     "past.given",
     "uncertainty",
     "fit",
+    "products",
     *STATES,
 )

@@ -23,12 +23,13 @@ class Supply:
 @dataclass(frozen=True, eq=False)
 class StatedLimits:
     daily_capacity: Steps | float | None
-    regional_capacity: np.ndarray | None
-    min_interval_days: int
-    max_interval_days: int | None
+    regional_capacity: np.ndarray | Steps | None
+    min_interval_days: int | Steps | list[int | Steps]
+    max_interval_days: int | Steps | list[int | Steps] | None
     hesitancy: np.ndarray
     eligible: np.ndarray
-    min_age: int
+    min_age: int | Steps
+    max_age: int | Steps | None
     min_coverage: np.ndarray
     coverage_by: date | None
     fairness: float

@@ -19,6 +19,12 @@ class Unsettled(InputError):
         self.remedies = list(remedies)
 
 
+class Repeated(Unsettled):
+    """Several rows have one key."""
+
+    by_date = False  # whether a column of dates tells them apart
+
+
 @dataclass(frozen=True)
 class LeftOut:
     reason: str

@@ -14,6 +14,7 @@ TITLES = {
     "age": AGE,
     "region": REGION,
     "sex": SEX,
+    "product": ("product", "vaccine"),
     "dose": ("dose", "dose_number"),
     "origin": ("age_participant", "participant", "part_age", "age_of_participant", "age_from", "from", "origin"),
     "target": ("age_contact", "contact", "cnt_age", "age_of_contact", "age_to", "to", "destination"),

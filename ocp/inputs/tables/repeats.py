@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ocp.inputs.tables.account import Remedy, Unsettled
+from ocp.inputs.tables.account import Remedy, Repeated, Unsettled
 from ocp.inputs.tables.columns import holds_values, is_years
 from ocp.inputs.tables.entries import Entries
-from ocp.inputs.tables.labels import SEX, fold, is_everyone, text_of
+from ocp.inputs.tables.labels import DATE, SEX, fold, is_everyone, text_of
 from ocp.inputs.tables.table import Table
 from ocp.inputs.tables.wanted import Wanted
 
@@ -104,4 +104,7 @@ def reject_repeats(entries: Entries, wanted: Wanted) -> None:
     frame = entries.frame
     key = [name for name in ("measure", "day", "series") if name in frame] if wanted.counts else entries.cell
     if (repeated := frame.duplicated(key, keep=False)).any():
-        raise _refusal(entries, frame[repeated], key, wanted)
+        refusal = _refusal(entries, frame[repeated], key, wanted)
+        error, dates = Repeated(str(refusal), refusal.remedies), entries.table.find(DATE)
+        error.by_date = dates is not None and dates in _telling_apart(entries, frame[repeated], key)
+        raise error

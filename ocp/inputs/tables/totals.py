@@ -188,7 +188,7 @@ def without_sums(entries: Entries, wanted: Wanted, as_read: Entries) -> Entries:
             continue
         labels = entries.labels(dimension)
         candidates = {label for label in labels if not wanted.is_known(dimension, label)}
-        if len(labels) < 3 or not candidates or dimension in ("dose", "origin", "target"):
+        if len(labels) < 3 or not candidates or dimension in ("product", "dose", "origin", "target"):
             continue
         grid = _grid(entries, dimension, wanted)
         if dimension != "age":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-Role = Literal["date", "age", "region", "dose", "origin", "target"]
+Role = Literal["date", "age", "region", "product", "dose", "origin", "target"]
 
 
 def _none_known(role: str, label: str) -> bool:

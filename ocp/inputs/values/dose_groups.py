@@ -1,7 +1,7 @@
 """The groups that a schedule addresses: each stratum, or several that share one decision."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +20,13 @@ class DoseGroups:
     strata: Strata
     labels: tuple[str, ...]
     membership: np.ndarray  # labels by the strata's groups, 0 or 1
+    courses: Mapping[str, int] = field(default_factory=dict)  # each product's doses, if the scenario has products
+    course: int | None = None  # else the doses of its one vaccine, if it states them
 
     @classmethod
-    def of(cls, strata: Strata, spans: Sequence[Any]) -> "DoseGroups":
+    def of(cls, strata: Strata, spans: Sequence[Any], courses: Mapping[str, int]) -> "DoseGroups":
         if not spans:
-            return cls(strata, strata.groups, np.eye(len(strata.groups)))
+            return cls(strata, strata.groups, np.eye(len(strata.groups)), courses)
         labels = [label_of(str(span)) for span in spans]
         membership = np.zeros((len(labels), len(strata.groups)))
         for row, label in sorted(enumerate(labels), key=lambda item: isinstance(item[1], str)):
@@ -34,7 +36,7 @@ class DoseGroups:
         for group, count in zip(strata.groups, membership.sum(axis=0)):
             if count != 1:
                 raise InputError(f"{group} is in {count:.0f} of them. Put every group in exactly one.")
-        return cls(strata, tuple(map(str, labels)), membership)
+        return cls(strata, tuple(map(str, labels)), membership, courses)
 
     @property
     def count(self) -> int:
@@ -63,6 +65,7 @@ class DoseGroups:
 
     def is_known(self, role: str, label: str) -> bool:
         own = role == "age" and fold(label) in map(fold, self.labels)
+        own = own or (role == "product" and fold(label) in map(fold, self.courses))
         return own or self.strata.is_known(role, label)
 
     def index_of(self, label: Label) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ocp.errors import InputError
+from ocp.errors import InputError, suggest
 from ocp.inputs.tables.across import turned
 from ocp.inputs.tables.ages import Band
 from ocp.inputs.tables.columns import key_columns, unused_numbers
@@ -22,25 +22,24 @@ from ocp.inputs.tables.reading import prepared, read_entries
 from ocp.inputs.tables.table import Table
 from ocp.inputs.tables.wanted import Wanted
 from ocp.inputs.values.dose_groups import DoseGroups
-from ocp.inputs.values.strata import label_of
+from ocp.inputs.values.strata import RELABEL, label_of
 
-COLUMNS = ["date", "region", "age_group", "dose", "doses"]
 OPTIONS = COMMON | {"shares": SWITCH}
-_WIDE_TITLE = re.compile(r"(.+?)[ _]dose[ _](\d)", re.IGNORECASE)
-_DOSE_NUMBERS = {"1": 0, "2": 1, "first": 0, "second": 1, "1st": 0, "2nd": 1, "dose_1": 0, "dose_2": 1}
+_WIDE_TITLE = re.compile(r"(.+?)[ _]dose[ _](\d\d?)", re.IGNORECASE)
+_ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4"}
 _DOSE_TITLES = [
     re.compile(rf"(n_?)?(({word}|{ordinal})_?doses?|doses?_?{number}|d{number})")
     for word, ordinal, number in (("first", "1st", 1), ("second", "2nd", 2))
 ]
 _WANTED = Wanted(
-    ("doses", "count", "people", "first_doses", "second_doses"), ("date", "age", "region", "dose"), counts=True,
+    ("doses", "count", "people", "first_doses", "second_doses"), ("date", "age", "region"), counts=True,
     flow=True, schedule=True,
 )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
 class DoseRecords:
-    """One entry per row: its first day as an ordinal, dose (from 0), dose group and amount."""
+    """One entry per row: its first day as an ordinal, its place in `columns`, its dose group and its amount."""
 
     source: str
     day: np.ndarray
@@ -48,11 +47,12 @@ class DoseRecords:
     group: np.ndarray
     amount: np.ndarray
     weekly: bool
+    columns: list[tuple[str, int]]  # a product, which may have no name, and a dose's number in its course
 
     def by_day(self, start: date, days: int, groups: int) -> np.ndarray:
-        """Days by 2 doses by dose groups; a week's doses are spread evenly."""
+        """Days by columns by dose groups; a week's doses are spread evenly."""
         span = 7 if self.weekly else 1
-        doses = np.zeros((days, 2, groups))
+        doses = np.zeros((days, len(self.columns), groups))
         for shift in range(span):
             day = self.day + shift - start.toordinal()
             inside = (day >= 0) & (day < days)
@@ -71,13 +71,15 @@ def _looked_up(entries: Entries, dimension: str, find: Callable[[str], int]) -> 
 
 
 def _dose_number(label: str) -> int | None:
-    return _DOSE_NUMBERS.get(re.sub(r"([.,]0+)?(e\+?0+)?$", "", fold(label)))
+    match = re.fullmatch(r"(dose_)?([1-9]\d?)(st|nd|rd|th)?([.,]0+)?(e\+?0+)?", _ORDINALS.get(fold(label), fold(label)))
+    return int(match[2]) if match else None
 
 
-def _check_dose_numbers(entries: Entries) -> None:
-    if others := [label for label in entries.labels("dose") if _dose_number(label) is None]:
+def _check_dose_numbers(entries: Entries, groups: DoseGroups | None) -> None:
+    highest = max(groups.course, 2) if groups and groups.course and not groups.courses else 99
+    if others := [label for label in entries.labels("dose") if not 1 <= (_dose_number(label) or 0) <= highest]:
         raise entries.table.doubt(
-            f"'{others[0]}' is not a dose number. Use 1 or 2, relabel it, or leave it out with where.",
+            f"'{others[0]}' is not a dose number of this course. Relabel it, or leave it out with where.",
             {"where": {entries.title("dose"): {"not": others}}},
             row=entries.first_row("dose", others[0]),
             column=entries.dimensions["dose"],
@@ -147,6 +149,8 @@ def dose_entries(table: Table, groups: DoseGroups | None, by_day: bool) -> tuple
     wanted = replace(_WANTED, dated_by_day=by_day)
     if groups is not None:
         wanted = replace(wanted, is_known=groups.is_known)
+    if groups is not None and groups.courses:
+        wanted = replace(wanted, keys=(*wanted.keys, "product"))
     table = prepared(_with_groups_in_rows(table), wanted)
     pair, shares = ([], False) if table.turned else _paired(table)
     numbered = table.find(TITLES["dose"]) is not None
@@ -159,11 +163,11 @@ def dose_entries(table: Table, groups: DoseGroups | None, by_day: bool) -> tuple
             *({"rename": {table.titles[column]: "first_doses"}} for column in unnamed if table.find(AGE) is not None),
         )
     shares = table.options.own.get("shares", shares)
-    wanted = replace(wanted, keys=wanted.keys[:3] if pair else wanted.keys, counts=not shares, share=shares)
+    wanted = replace(wanted, keys=wanted.keys if pair else (*wanted.keys, "dose"), counts=not shares, share=shares)
     entries = read_entries(table, wanted, [[column] for column in pair])
     _check_unused(entries, shares)
     if "dose" in entries.dimensions:
-        _check_dose_numbers(entries)
+        _check_dose_numbers(entries, groups)
     if not by_day and not shares and "shares" not in table.options.own:
         _check_not_shares(entries)
     return entries, shares
@@ -205,30 +209,69 @@ def _regions(entries: Entries, groups: DoseGroups) -> np.ndarray:
     return _looked_up(entries, "region", strata.region_index)
 
 
+def _columns(groups: DoseGroups, highest: int = 2) -> list[tuple[str, int]]:
+    courses = groups.courses or {"": max(highest, 2)}
+    return [(product, number + 1) for product, doses in courses.items() for number in range(doses)]
+
+
+def _places(entries: Entries, groups: DoseGroups) -> tuple[list[tuple[str, int]], np.ndarray]:
+    """The columns, and each entry's place among them: -1 for a 0 under a dose that its product does not have."""
+    frame, names = entries.frame, list(groups.courses)
+    numbers = frame["dose"].map(cache(_dose_number)) if "dose" in entries.dimensions else frame["measure"] + 1
+    numbers = numbers.to_numpy(dtype=int)
+    if not names:
+        return _columns(groups, numbers.max()), numbers - 1
+
+    def product(label: str) -> int:
+        if fold(label) not in map(fold, names):
+            raise InputError(f"'{label}' is not one of the scenario's products. {suggest(label, names)} {RELABEL}")
+        return list(map(fold, names)).index(fold(label))
+
+    if "product" not in entries.dimensions and len(names) > 1:
+        raise entries.table.error(f"has no column 'product'. Add one with {', '.join(names)}.")
+    products = _looked_up(entries, "product", product) if "product" in entries.dimensions else 0 * numbers
+    lengths = np.array(list(groups.courses.values()))
+    beyond = numbers > lengths[products]
+    for entry in np.flatnonzero(beyond & (frame["value"] > 0)):
+        name, row = names[products[entry]], int(frame["row"][entry])
+        raise entries.table.error(
+            f"has dose {numbers[entry]} of {name}, whose course has {groups.courses[name]}. Doses count within a "
+            "product: give a booster its own name, or leave it out with where.",
+            row,
+        )
+    return _columns(groups), np.where(beyond, -1, (lengths.cumsum() - lengths)[products] + numbers - 1)
+
+
 def table_doses(table: Table, groups: DoseGroups, by_day: bool = True) -> DoseRecords:
     """`by_day` says that dates a week apart still mean single days, as they do where doses come in stages."""
     if not table.rows:
         none = np.zeros(0, dtype=int)
-        return DoseRecords(table.name, none, none, none, none, weekly=False)
+        return DoseRecords(table.name, none, none, none, none, False, _columns(groups))
     entries, shares = dose_entries(table, groups, by_day)
     if "age" not in entries.dimensions:
         raise table.error("sum_over leaves it no groups, which a schedule needs. Take the ages out of it.")
     frame, regions = entries.frame, _regions(entries, groups)
     index = _looked_up(entries, "age", lambda label: groups.index_of(label_of(label)))
-    doses = (frame["dose"].map(cache(_dose_number)) if "dose" in entries.dimensions else frame["measure"]).to_numpy()
+    columns, places = _places(entries, groups)
     amounts = _from_shares(entries, regions, groups) if shares else frame["value"].to_numpy()
     table.account.total = float(amounts.sum())
-    group = regions * len(groups.labels) + index
-    return DoseRecords(table.name, frame["day"].to_numpy(), doses, group, amounts, entries.span == 7)
+    arrays = frame["day"].to_numpy(), places, regions * len(groups.labels) + index, amounts
+    day, place, group, amount = (values[places >= 0] for values in arrays)
+    return DoseRecords(table.name, day, place, group, amount, entries.span == 7, columns)
+
+
+def column_titles(groups: DoseGroups) -> list[str]:
+    return ["date", "region", "age_group", *(["product"] if groups.courses else []), "dose", "doses"]
 
 
 def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path(), by_day: bool = False) -> DoseRecords:
-    """From a file, or from a scenario's own rows of [date, region, group, dose, doses]."""
+    """From a file, or from a scenario's own rows."""
     if isinstance(raw, list):
-        if not all(isinstance(row, list) and len(row) == 5 for row in raw):
-            raise InputError("must be a file, or rows of [date, region, group, dose, doses].")
+        titles = column_titles(groups)
+        if not all(isinstance(row, list) and len(row) == len(titles) for row in raw):
+            raise InputError(f"must be a file, or rows of [{', '.join(titles)}].")
         rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
-        return table_doses(table_from_rows("past.given", COLUMNS, rows), groups)
+        return table_doses(table_from_rows("past.given", titles, rows), groups)
     if not is_file(raw):
         raise InputError(f"{raw!r} must be a schedule file.")
     table = open_table(raw, folder, OPTIONS)

@@ -39,7 +39,7 @@ class Drawn:
 
     @property
     def is_state(self) -> bool:
-        return "." in self.name
+        return self.name.startswith(("initial.", "day_zero_state."))
 
     def value(self, row: int) -> Any:
         nominal, drawn = self.nominal, self.values[row]
@@ -96,7 +96,7 @@ class JointDraws:
         """Leaves out what these keys set. A key with a date sets its series from then on."""
         parts, held = {part.name: part for part in self.parts}, list(self.held)
         for key, label in changes:
-            name = key.removeprefix("parameters.")
+            name = key.removeprefix("parameters.").removeprefix("products.")
             if name != key or "." in key:
                 if (part := parts.pop(name, None)) is None:
                     continue

@@ -13,8 +13,9 @@ from ocp.errors import InputError, suggest
 from ocp.inputs.tables.notation import as_date
 from ocp.inputs.tables.options import is_number
 from ocp.inputs.values import by_group, matrices
-from ocp.inputs.values.series import Steps, read_steps
+from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
+from ocp.inputs.values.varying import Varying
 
 Shape = Literal[
     "number", "integer", "switch", "text", "date", "list", "age", "region", "stratum", "time", "contacts", "trips"
@@ -72,17 +73,19 @@ class Parameter:
             self.check_range(value, strata)
         return value
 
+    @property
+    def may_change_by_date(self) -> bool:
+        """For a key that is by region or group."""
+        return True
+
     def _shaped(self, raw: Any, strata: Strata | None, folder: Path, start: date | None) -> Any:
         shape = self.shape
-        if shape == "time":
-            return read_steps(raw, self.name, folder, self.counts, self.is_share, start)
+        if shape == "time" or (strata is not None and shape in ("age", "region", "stratum")):
+            return Varying(self.quantity, shape, self.may_change_by_date, strata, folder, start).read(raw)
         if shape == "date":
             return as_date(raw)
         if strata is not None and shape in ("contacts", "trips"):
             return (matrices.read_contacts if shape == "contacts" else matrices.read_trips)(raw, strata, folder)
-        if strata is not None and shape in LABELLED_SHAPES:
-            reader = {"age": by_group.by_age, "region": by_group.by_region, "stratum": by_group.by_stratum}
-            return reader[shape](raw, self.quantity, strata, folder)
         if self.choices and raw not in self.choices:
             raise InputError(f"{raw!r} is not one of {', '.join(self.choices)}. {suggest(str(raw), self.choices)}")
         fits, expected = {
@@ -106,7 +109,7 @@ class Parameter:
         first = int(np.argmin(inside))
         wrong, place = numbers.ravel()[first], ""
         if isinstance(value, Steps):
-            place = f" on {value.dates[first]}"
+            place = f" on {value.dates[first // numbers[0].size]}"
         elif strata and self.shape in ("age", "region", "stratum") and np.ptp(numbers) != 0:
             labels = strata.regions if self.shape == "region" else strata.groups
             place = f" for {labels[first % len(labels)]}"
@@ -118,7 +121,9 @@ class Parameter:
         if value is None:
             return "off"
         if isinstance(value, Steps):
-            return {day.isoformat(): _short(number) for day, number in zip(value.dates, value.values)}
+            return {
+                day.isoformat(): self._written_on_a_date(own, strata) for day, own in zip(value.dates, value.values)
+            }
         if not isinstance(value, np.ndarray):
             return _short(value) if isinstance(value, float) else value
         if self.shape in ("contacts", "trips"):
@@ -127,6 +132,14 @@ class Parameter:
         if np.ptp(value) == 0:
             return _short(value.flat[0])
         return labelled(value, strata.regions if self.shape == "region" else strata.groups, strata)
+
+    def _written_on_a_date(self, value: Any, strata: Strata) -> Any:
+        if np.ndim(value) == 0:
+            return _short(value)
+        by_region = self.shape == "region" or (self.shape == "time" and self.counts)
+        if value.ndim == 2 and not np.ptp(value, axis=1).any() and not self.counts:
+            value, by_region = value[:, 0], True
+        return labelled(value, strata.regions if by_region else strata.groups, strata)
 
 
 def _short(number: float) -> float:

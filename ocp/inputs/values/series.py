@@ -1,6 +1,6 @@
 """Values that change over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -12,21 +12,22 @@ from ocp.errors import InputError
 from ocp.inputs.tables.entries import Entries
 from ocp.inputs.tables.notation import as_date
 from ocp.inputs.tables.opening import Source, open_table
-from ocp.inputs.tables.options import COMMON, is_amount, is_file, is_number
+from ocp.inputs.tables.options import COMMON, is_amount, is_number, one_of
 from ocp.inputs.tables.reading import prepared, read_entries
 from ocp.inputs.tables.wanted import Wanted
 
 _OPTIONS = COMMON | {
-    "after": (lambda raw: raw == "last" or is_amount(raw), 'doses a day, or "last" to repeat the last row')
+    "by": one_of("region", "age"),
+    "after": (lambda raw: raw == "last" or is_amount(raw), 'doses a day, or "last" to repeat the last row'),
 }
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Each value holds from its date until the next."""
+    """Each value holds from its date until the next. Values are numbers, or arrays by region or group."""
 
     dates: tuple[date, ...]
-    values: tuple[float, ...]
+    values: tuple[Any, ...]
 
     @classmethod
     def of(cls, by_date: Mapping[date, float]) -> "Steps":
@@ -39,16 +40,32 @@ class Steps:
         return np.searchsorted(offsets, np.arange(days), side="right") - 1
 
     def daily(self, start: date, days: int) -> np.ndarray:
-        return np.array([*self.values, 0.0])[self.positions(start, days)]
+        return self._with_zero[self.positions(start, days)]
+
+    def on(self, dates: Sequence[date]) -> np.ndarray:
+        own, wanted = ([day.toordinal() for day in each] for each in (self.dates, dates))
+        return self._with_zero[np.searchsorted(own, wanted, side="right") - 1]
+
+    @property
+    def _with_zero(self) -> np.ndarray:
+        return np.array([*self.values, 0.0 * self.values[0]])
+
+    @property
+    def is_labelled(self) -> bool:
+        return np.ndim(self.values[0]) > 0
 
 
-def dated_entries(source: Source, folder: Path, name: str, counts: bool, share: bool, start: date | None) -> Entries:
+def wanted_series(name: str, counts: bool, share: bool, start: date | None) -> Wanted:
+    """A file's counts before `start` are never used, so bad cells there do no harm."""
     names = (name, "doses", "supply", "value") if counts else (name, "value")
-    wanted = Wanted(names, ("date",), counts, share=share, flow=counts, first=start if counts else None)
+    return Wanted(names, ("date",), counts, share=share, flow=counts, first=start if counts else None)
+
+
+def dated_entries(source: Source, folder: Path, wanted: Wanted) -> Entries:
     return read_entries(prepared(open_table(source, folder, _OPTIONS), wanted), wanted)
 
 
-def _steps_of(entries: Entries) -> Steps:
+def steps_of(entries: Entries) -> Steps:
     by_date = {date.fromordinal(day): value for day, value in zip(entries.frame["day"], entries.frame["value"])}
     if entries.span is None:
         return Steps.of(by_date)
@@ -62,14 +79,9 @@ def _steps_of(entries: Entries) -> Steps:
     return Steps.of({day: steps.get(day, 0.0) for day in edges})
 
 
-def read_steps(
-    raw: Any, name: str, folder: Path, counts: bool, share: bool = False, start: date | None = None
-) -> Steps | float:
-    """A file's counts before `start` are never used, so bad cells there do no harm."""
+def written_steps(raw: Any) -> Steps | float:
     if is_number(raw):
         return float(raw)
-    if is_file(raw):
-        return _steps_of(dated_entries(raw, folder, name, counts, share, start))
     if not isinstance(raw, Mapping) or not raw or not all(map(is_number, raw.values())):
         raise InputError(f"must be a number, a file, or values by date as in {{2021-01-04 = 0.5}}; it is {raw!r}.")
     return Steps.of({as_date(day): value for day, value in raw.items()})

@@ -98,7 +98,7 @@ class Collocation:
             self._read_at[:, None] > 0, self._decisions + (self._read_at[:, None] - 1) * n + np.arange(n), -1
         )
         columns = np.hstack([states, stages.decision[self._days]])
-        per_column = np.hstack([np.ones((count, n)), np.outer(stages.share[self._days], np.ones(len(stages.dosed)))])
+        per_column = np.hstack([np.ones((count, n)), stages.share[self._days]])
         self._rows = np.hstack(
             [self._outputs + np.arange(count * n).reshape(count, n), np.tile(np.arange(stages.totals), (count, 1))]
         )

@@ -38,7 +38,7 @@ class _Segment:
         self._sensitivities = np.zeros((*self._inputs.shape, len(self.columns)))
         stage, dose = np.nonzero(behind >= 0)
         column = len(node) + np.searchsorted(decisions, behind[stage, dose])
-        self._sensitivities[stage, n + dose, column] = stages.share[self._days[stage]]
+        self._sensitivities[stage, n + dose, column] = stages.share[self._days[stage], dose]
         self._used = len(node) + np.searchsorted(decisions, np.maximum.accumulate(behind.max(axis=1)), "right")
 
     def values(self, variables: np.ndarray, doses: np.ndarray) -> np.ndarray:

@@ -148,7 +148,7 @@ class Stages:
         table = np.full(len(space.free), -1)
         table[space.index] = np.where(opened, np.arange(space.size), -1)
         self.decision = table.reshape(-1, space.width)[space.period][:, self.dosed]
-        self.share = space.profile / space.unit
+        self.share = space.profile[:, self.dosed] / space.unit
         self.decision[self.share == 0] = -1
 
     def of(self, step: Step) -> Stage:

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ocp.modeling.controls import Control
 from ocp.modeling.system import System
-from ocp.output.page import counted
+from ocp.output.page import counted, upper_first
 from ocp.output.pictures import style
 from ocp.output.tables import by_region
 from ocp.rollout.campaign import Campaign, Rollout
@@ -35,7 +36,7 @@ def _stack(
     scenario, handles = campaign.scenario, list[Any]()
     edges, values = _weekly(daily)
     if scenario.pulsed:
-        edges = np.union1d(scenario.supply.stages, np.flatnonzero(daily.any(axis=1)))
+        edges = np.union1d(scenario.stages, np.flatnonzero(daily.any(axis=1)))
         values = daily[edges]
     if shares:
         values = 100 * _shares(values)
@@ -52,32 +53,38 @@ def _stack(
     return handles
 
 
-def _dose_titles(system: System) -> list[str]:
-    if system.dose_shape[0] == 2:
-        return ["First doses", "Second doses"]
-    return ["People vaccinated, with two doses each" if system.at_once == 2 else "Doses"]
+def _dose_panels(system: System) -> dict[str, list[Control]]:
+    """By title. With several products, each has one panel for all its doses."""
+    controls = system.controls
+    if len(controls.products) > 1:
+        return {product.name: controls.of(product) for product in controls.products}
+    if controls[0].at_once == 2:
+        return {"People vaccinated, with two doses each": [controls[0]]}
+    return {upper_first(control.words): [control] for control in controls}
 
 
-def _dose_unit(system: System) -> str:
-    return ("people" if system.at_once == 2 else "doses") + (" per stage" if system.scenario.pulsed else " a day")
+def _dose_unit(system: System, controls: Sequence[Control]) -> str:
+    return ("people" if controls[0].at_once == 2 else "doses") + (" per stage" if system.scenario.pulsed else " a day")
 
 
 def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
-    system, labels = campaign.system, campaign.scenario.dose_groups.labels
+    system, labels, controls = campaign.system, campaign.scenario.dose_groups.labels, campaign.system.controls
     colours, doses = style.group_colours(len(labels)), national(campaign.limits, rollout.doses)
-    titles = _dose_titles(system)
-    figure, axes = style.panels(len(titles) + 1, right=style.legend_width(labels))
-    for number, (axis, title) in enumerate(zip(axes, titles)):
-        handles = _stack(axis, campaign, doses[:, number], colours)
-        style.heading(axis, title, _dose_unit(system))
-        axis.set_ylim(0, 1.05 * max(doses.sum(axis=2).max(), 1))
+    panels = _dose_panels(system)
+    figure, axes = style.panels(len(panels) + 1, right=style.legend_width(labels))
+    most = max(controls.summed(doses, shown).sum(axis=1).max() for shown in panels.values())
+    for axis, (title, shown) in zip(axes, panels.items()):
+        handles = _stack(axis, campaign, controls.summed(doses, shown), colours)
+        style.heading(axis, title, _dose_unit(system, shown))
+        axis.set_ylim(0, 1.05 * max(most, 1) if len(controls.products) == 1 else None)
     before, people = (
-        national(campaign.limits, v) for v in (campaign.limits.before[0], campaign.scenario.dose_groups.population)
+        national(campaign.limits, v)
+        for v in (controls.first_doses(campaign.limits.people.before), campaign.scenario.dose_groups.population)
     )
-    covered = 100 * (before + np.vstack([0 * before, doses[:, 0].cumsum(axis=0)])) / people.clip(1e-9)
+    covered = 100 * (before + np.vstack([0 * before, controls.first_doses(doses).cumsum(axis=0)])) / people.clip(1e-9)
     for line, colour in zip(covered.T, colours):
         axes[-1].plot(line, color=colour, linewidth=2, clip_on=False)
-    if campaign.limits.dosed_again.any():
+    if campaign.limits.people.dosed_again.any():
         style.heading(axes[-1], "Doses so far, with repeats", "per 100 of the group")
     else:
         style.heading(axes[-1], "Share of each group with a first dose", "% of the group")
@@ -90,15 +97,19 @@ def schedule(campaign: Campaign, rollout: Rollout) -> Figure:
 
 def schedules(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
     """One row for each strategy, on shared axes."""
-    labels, titles = campaign.scenario.dose_groups.labels, _dose_titles(campaign.system)
-    figure, axes = style.panels(len(rollouts), len(titles), 1.6, style.legend_width(labels), sharey=True)
+    system, labels, panels = campaign.system, campaign.scenario.dose_groups.labels, _dose_panels(campaign.system)
+    figure, axes = style.panels(len(rollouts), len(panels), 1.6, style.legend_width(labels), sharey=True)
     for index, axis in enumerate(axes):
-        rollout, number = rollouts[index // len(titles)], index % len(titles)
-        doses = national(campaign.limits, rollout.doses)[:, number]
+        rollout, number = rollouts[index // len(panels)], index % len(panels)
+        shown = list(panels.values())[number]
+        doses = system.controls.summed(national(campaign.limits, rollout.doses), shown)
         handles = _stack(axis, campaign, doses, style.group_colours(len(labels)))
-        title = f"{rollout.name}: dose {number + 1}" if len(titles) == 2 else rollout.name
-        style.heading(axis, title, "" if number else _dose_unit(campaign.system))
-        style.date_axis(axis, campaign.scenario, 8 // len(titles))
+        what = shown[0].product.name if len(system.controls.products) > 1 else f"dose {number + 1}"
+        title = {1: rollout.name, 2: f"{rollout.name}: {what}"}.get(
+            len(panels), f"{'' if number else rollout.name}\n{what}"
+        )
+        style.heading(axis, title, "" if number else _dose_unit(system, shown))
+        style.date_axis(axis, campaign.scenario, max(8 // len(panels), 2))
     axes[0].set_ylim(bottom=0)
     style.legend(figure, handles[::-1], labels[::-1], "Group")
     return figure
@@ -239,10 +250,13 @@ def bands(
     return figure
 
 
-def supply_values(campaign: Campaign, days: np.ndarray, gains: np.ndarray, doses: int, label: str) -> Figure:
-    figure, (axis,) = style.panels(1, height=2.4)
-    axis.bar(days, np.nan_to_num(gains), 6, align="edge", color="#0072B2")
-    style.heading(axis, f"What {counted(doses, 'more dose')} in a week would gain", f"fall in {label}")
-    style.date_axis(axis, campaign.scenario.with_follow_up(0))
-    axis.set_ylim(bottom=0)
+def supply_values(campaign: Campaign, values: Mapping[str, Mapping[int, float]], doses: int, label: str) -> Figure:
+    """`values` are for one dose, by product and week."""
+    figure, axes = style.panels(len(values), height=2.4 if len(values) == 1 else 1.7, sharey=True)
+    for axis, (product, by_week) in zip(axes, values.items()):
+        axis.bar(list(by_week), doses * np.nan_to_num(list(by_week.values())), 6, align="edge", color="#0072B2")
+        more = counted(doses, "more dose") + (f" of {product}" if product else "")
+        style.heading(axis, f"What {more} in a week would gain", f"fall in {label}")
+        style.date_axis(axis, campaign.scenario.with_follow_up(0))
+    axes[0].set_ylim(bottom=0)
     return figure

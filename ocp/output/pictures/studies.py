@@ -59,8 +59,8 @@ def allocation(found: "TradeOff") -> Figure:
     doses = np.array([national(campaign.limits, rollout.doses).sum(axis=1) for rollout in rollouts])
     end = int(np.flatnonzero(doses.any(axis=(0, 2))).max(initial=0)) + 1
     firsts = np.unique(np.linspace(0, end, 4, endpoint=False).astype(int))
-    if scenario.pulsed and len(scenario.supply.stages) <= _MOST_PERIODS:
-        firsts = np.unique(scenario.supply.stages)
+    if scenario.pulsed and len(scenario.stages) <= _MOST_PERIODS:
+        firsts = np.unique(scenario.stages)
     sums = np.add.reduceat(doses, firsts, axis=1)
     shares = 100 * sums / sums.sum(axis=2, keepdims=True).clip(1e-9)
     figure, axes = style.panels(1, len(firsts), 1.0 + 0.17 * max(len(rollouts), 6), right=0.9, below=0.8, sharey=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.series import Steps
 from ocp.output.page import Block, Picture, Section, counted, day, listing, number, upper_first
+from ocp.output.telling.products import BASELINE_RULE, product_sentences, wait_of
 from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
@@ -17,6 +18,8 @@ def brief(value: Any) -> str:
     """Any key's value in a few characters."""
     if value is None:
         return "off"
+    if isinstance(value, list) and value and all(isinstance(each, int | Steps) for each in value):
+        return ", ".join(map(brief, value))[:40]
     if not isinstance(value, Steps | np.ndarray | float):
         return str(value).lower() if isinstance(value, bool) else str(value)[:40]
     numbers = np.asarray(value.values if isinstance(value, Steps) else value)
@@ -25,23 +28,22 @@ def brief(value: Any) -> str:
 
 
 def _limit_sentences(campaign: Campaign) -> list[str]:
-    scenario, limits, at_once = campaign.scenario, campaign.limits, campaign.system.at_once
-    unused = "kept in stock" if limits.stock else "lost"
+    scenario, limits, controls = campaign.scenario, campaign.limits, campaign.system.controls
     when = (
-        f"on days {listing([str(stage) for stage in scenario.supply.stages])}"
+        f"on days {listing([str(stage) for stage in scenario.stages])}"
         if scenario.pulsed
         else f"in {counted(scenario.counted_days, 'day')}"
     )
     items = [
-        f"{limits.arrivals.sum() * at_once:,.0f} doses arrive {when}. Doses not given are {unused}.",
-        f"{limits.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing "
+        f"{limits.supplies.arrivals.sum():,.0f} doses arrive {when}.",
+        f"{limits.people.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing "
         "and not yet vaccinated.",
     ]
-    if campaign.system.dose_shape[0] == 2:
-        shortest, longest = scenario.limits.min_interval_days, scenario.limits.max_interval_days
-        items.append(
-            f"The second dose follows after {f'{shortest} to {longest}' if longest else f'at least {shortest}'} days."
-        )
+    if controls.named:
+        items += [*product_sentences(campaign), BASELINE_RULE]
+    else:
+        items[0] += f" Doses not given are {'kept in stock' if limits.supplies.stocks[0].keeps else 'lost'}."
+        items += [f"{upper_first(control.words)} follow after {wait_of(control)}." for control in controls.later]
     for key in (
         "limits.daily_capacity",
         "limits.regional_capacity",
@@ -57,14 +59,14 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
         every = scenario.decide_every
         later = ", and less often in the follow-up" if scenario.follow_up_days else ""
         items.append(f"An optimised allocation may change every {f'{every} days' if every > 1 else 'day'}{later}.")
-    if limits.dosed_again.any():
+    if limits.people.dosed_again.any():
         items.append("People whom the model takes back to where first doses are given can be dosed again.")
     return items
 
 
 def parameter_table(scenario: Scenario) -> pd.DataFrame:
-    values = [(p, scenario.parameters[p.name]) for p in scenario.model.parameters]
-    rows = [[p.name, brief(value), p.about] for p, value in values if value is not None]
+    values = scenario.parameters.items()
+    rows = [[name, brief(value), scenario.specs[name].about] for name, value in values if value is not None]
     return pd.DataFrame(rows, columns=["Parameter", "Value or range", "Meaning"])
 
 
@@ -88,17 +90,19 @@ def worth(run: Run) -> Section:
     assert run.worth is not None
     words, found, scenario = objective_words(run.campaign, run.goal), run.worth, run.campaign.scenario
     blocks: list[Block] = []
-    known = [(first, gain) for first, gain in found.supply.items() if gain == gain]
-    if known:
-        first, most = max(known, key=lambda week: week[1])
-        text = (
-            f"More supply gains most in the week of {day(scenario.date_of(first))}: "
-            f"{counted(found.told_doses, 'more dose')} would lower {words} by {number(most * found.told_doses)}."
-            if most > 0
-            else f"More supply would not lower {words} in any week."
-        )
+    sentences = []
+    for product, by_week in found.supply.items():
+        if known := [(first, gain) for first, gain in by_week.items() if gain == gain]:
+            (first, most), supply = max(known, key=lambda week: week[1]), product or "supply"
+            sentences.append(
+                f"More {supply} gains most in the week of {day(scenario.date_of(first))}: "
+                f"{counted(found.told_doses, 'more dose')} would lower {words} by {number(most * found.told_doses)}."
+                if most > 0
+                else f"More {supply} would not lower {words} in any week."
+            )
+    if sentences:
         blocks += [
-            text + " These are marginal values, which hold while the same limits bind.",
+            " ".join([*sentences, "These are marginal values, which hold while the same limits bind."]),
             Picture("supply", "The gain from more doses, by week"),
         ]
     rows = [[f"One point more uptake in {group}", number(gain)] for group, gain in found.uptake.items() if gain > 5e-4]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ocp.modeling.controls import Control
 from ocp.optimize.goal import Goal
 from ocp.output.page import NEGLIGIBLE, Block, Section, change, counted, listing, number, upper_first
 from ocp.output.telling import horizon
+from ocp.output.telling.products import who_gets
 from ocp.output.telling.words import broken, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
-from ocp.rollout.order import turns
+from ocp.rollout.order import mean_waits, turns
 from ocp.studies.horizon import Outlook
 from ocp.studies.priorities import Intervals, Priorities
 from ocp.studies.run import Run
@@ -43,8 +45,9 @@ def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
     """Describes any schedule in full, whether or not its choices matter."""
     order = turns(campaign.limits, rollout.doses)
     served, halfway = [turn.group for turn in order if turn.days], [turn.days[1] for turn in order if turn.days]
+    products = campaign.scenario.products if len(campaign.scenario.products) > 1 else []
     if not served:
-        return ["No first doses are planned."]
+        return ["No first doses are planned.", *(who_gets(campaign, rollout, p) for p in products if p.after)]
     if len(order) == 1:
         sentences = ["There is one group, so no priority to choose."]
     elif len(served) == 1:
@@ -53,9 +56,12 @@ def order_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
         sentences = [f"Vaccinate {listing(served)} side by side."]
     else:
         sentences = [f"Give priority to {served[0]}, then {listing(served[1:])}."]
-    if intervals := {turn.group: turn.interval_days for turn in order if turn.interval_days}:
-        weeks = set(map(_weeks, intervals.values()))
-        sentences.append(f"Give second doses after about {weeks.pop() if len(weeks) == 1 else _by_weeks(intervals)}.")
+    sentences += [who_gets(campaign, rollout, product) for product in products]
+    for control in campaign.system.controls.later:
+        if intervals := {g: days for g, (_, days) in mean_waits(campaign.limits, rollout.doses, control).items()}:
+            weeks = set(map(_weeks, intervals.values()))
+            when = weeks.pop() if len(weeks) == 1 else _by_weeks(intervals)
+            sentences.append(f"Give {control.words} after about {when}.")
     if left := [turn.group for turn in order if not turn.days]:
         sentences.append(f"Few or no {'new ' if campaign.limits.first_day else ''}first doses go to {listing(left)}.")
     return sentences + _regional_sentence(campaign, rollout)
@@ -78,20 +84,31 @@ def _tier_sentences(found: Priorities) -> list[str]:
     return sentences
 
 
-def _interval_sentence(intervals: Intervals) -> str:
-    if intervals.usual_days is None and not intervals.exceptions:
-        return "The interval between doses hardly matters."
-    if intervals.usual_days is None:
-        return f"Give second doses after about {_by_weeks(intervals.exceptions)}."
-    but = f", but {_by_weeks(intervals.exceptions)}" if intervals.exceptions else ""
-    return f"Give second doses after about {_weeks(intervals.usual_days)}{but}."
+def _interval_sentences(found: dict[Control, Intervals]) -> list[str]:
+    sentences, free = [], []
+    for control, intervals in found.items():
+        if intervals.usual_days is not None:
+            but = f", but {_by_weeks(intervals.exceptions)}" if intervals.exceptions else ""
+            sentences.append(f"Give {control.words} after about {_weeks(intervals.usual_days)}{but}.")
+        elif intervals.exceptions:
+            sentences.append(f"Give {control.words} after about {_by_weeks(intervals.exceptions)}.")
+        else:
+            free.append(control.words)
+    if free and not sentences:
+        return ["The interval between doses hardly matters."]
+    return sentences + [f"The wait for {listing(free)} hardly matters."] * bool(free)
 
 
 def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) -> list[str]:
     """Only the choices that matter."""
     sentences = _tier_sentences(found)
-    if found.intervals is not None:
-        sentences.append(_interval_sentence(found.intervals))
+    sentences += [who_gets(campaign, rollout, product) for product in found.products]
+    controls = campaign.system.controls
+    if found.tiers and len(controls.first) > 1 and all(product.after for product in found.products):
+        sentences.append("Among those who may have several, it hardly matters who gets which product.")
+    if idle := [control.product.name for control in controls.boosters if control.product not in found.products]:
+        sentences.append(f"Little or nothing is gained from {listing(idle)}.")
+    sentences += _interval_sentences(found.intervals)
     if found.regions_matter:
         sentences += _regional_sentence(campaign, rollout)
     elif campaign.scenario.strata.has_regions and found.tiers:

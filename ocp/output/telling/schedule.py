@@ -45,9 +45,9 @@ def schedule(run: Run) -> Section:
         interval = f"{turn.interval_days:.0f} days" if turn.interval_days else ""
         rows.append([turn.group, f"{turn.first_doses:,.0f}", *dates, f"{turn.coverage:.0%}", interval])
     titles = ["Group", "First doses", "10% given by", "Half by", "90% by", "Coverage", "Mean interval"]
-    if run.campaign.limits.dosed_again.any():
+    if run.campaign.limits.people.dosed_again.any():
         titles[5] = "Doses per head"
-    table = pd.DataFrame(rows, columns=titles).iloc[:, : 6 + (run.campaign.system.dose_shape[0] == 2)]
+    table = pd.DataFrame(rows, columns=titles).iloc[:, : 6 + (len(run.campaign.system.controls.later) == 1)]
     return Section("The schedule, in the order of service", [table, Picture("schedule", "Doses by group over time")])
 
 
@@ -91,7 +91,7 @@ def limits(run: Run) -> list[Section]:
     for name, cap in run.goal.caps.items():
         if rollout.outcomes[name] > cap - 2e-3 * campaign.stake(name):
             items.append(f"The cap of {number(cap)} on {lower_first(campaign.system.labels[name])}.")
-    given = rollout.doses.sum() * campaign.system.at_once
+    given = campaign.count(rollout.doses)
     wasted = f"Of {given:,.0f} doses, {rollout.undelivered_doses:,.0f} find nobody who can take them that day."
     sections = [Section("Limits that bind", [items or "None.", wasted], on_terminal=False)]
     if rollout.breaches:

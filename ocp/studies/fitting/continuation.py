@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
-from ocp.inputs.scenarios.loading import DRAWS, build_scenario, flatten
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.keys import flatten, key_of
+from ocp.inputs.scenarios.loading import DRAWS, build_scenario
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.tables.notation import as_date
 from ocp.inputs.values.joint_draws import as_csv, title_of
 from ocp.inputs.values.parameter import labelled
@@ -46,7 +47,7 @@ class Continuation:
             raise InputError(f"{period.path}: fit.campaign.start must be from {period.start} to the day after the fit.")
         by_date = [key.name for key in period.model.parameters if key.shape == "time"]
         for name, pieces in recipe.repeat.items():
-            stepped = name in recipe.parameters or isinstance(period.values.get(f"parameters.{name}"), Steps)
+            stepped = name in recipe.parameters or isinstance(period.values.get(key_of(name)), Steps)
             if name not in by_date or not stepped or not isinstance(pieces, Mapping):
                 raise InputError(
                     f"{period.path}: fit.repeat.{name} must be a fitted series, with {{DATE = EARLIER_DATE}}. "
@@ -86,14 +87,17 @@ class Continuation:
                 written[key] = labelled(people.reshape(strata.population.shape), strata.groups, strata)
         for name in self._recipe.repeat:
             steps = self._repeated(name, period.parameters[name])
-            written[f"parameters.{name}"] = dict(zip(steps.dates, steps.values))
+            written[key_of(name)] = dict(zip(steps.dates, steps.values))
         return written
 
     def _with_history(self, period: Scenario, campaign: Scenario) -> dict[str, Any]:
         """A calibration reads the values of day zero, so those that the campaign replaces keep their past."""
         found = {}
-        for key, spec in keys_of(campaign.model).items():
+        for key, spec in campaign.keys.items():
             replaced = key.startswith("parameters.") and key in self._changes and spec.shape == "time"
+            replaced = replaced and not any(
+                isinstance(v, Steps) and v.is_labelled for v in (period[key], campaign[key])
+            )
             if replaced and self._system.declaration.calibration and None not in (period[key], campaign[key]):
                 old, new = (
                     dict(zip(value.dates, value.values)) if isinstance(value, Steps) else {period.day_zero: value}
@@ -109,7 +113,7 @@ class Continuation:
         by_stratum = [f"{r}, {g}" if strata.has_regions else g for r in strata.regions for g in strata.groups]
         labels = {"number": [""], "age": strata.groups, "region": strata.regions, "stratum": by_stratum}
         for name, value in draw.values.items():
-            replaced = f"parameters.{name}" in self._changes
+            replaced = key_of(name) in self._changes
             if isinstance(value, Steps) and (not replaced or self._system.declaration.calibration):
                 steps = self._repeated(name, value)
                 kept = [
@@ -117,7 +121,7 @@ class Continuation:
                 ]
                 row |= {title_of(name, day.isoformat()): number for day, number in kept}
             elif not replaced:
-                shape = keys_of(campaign.model)[f"parameters.{name}"].shape
+                shape = campaign.specs[name].shape
                 row |= {title_of(name, label): number for label, number in zip(labels[shape], np.ravel(value))}
         row |= {title_of("fit.reporting", series): share for series, share in draw.shares.items()}
         for key, people in draw.people.items():

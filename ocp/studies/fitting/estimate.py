@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from ocp.errors import InputError
 from ocp.inputs import sizes
+from ocp.inputs.scenarios.keys import key_of
 from ocp.inputs.scenarios.loading import changed
-from ocp.inputs.scenarios.scenario import Scenario, keys_of
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.system import System
 from ocp.studies.fitting.continuation import Continuation, rounded
 from ocp.studies.fitting.draws import bootstrap, intervals
@@ -123,7 +124,7 @@ def _described(objective: Objective, point: Point, bounds: list[str], ends: np.n
 
 
 def _with_values(scenario: Scenario, point: Point) -> Scenario:
-    keys, values = keys_of(scenario.model), {f"parameters.{name}": value for name, value in point.values.items()}
+    keys, values = scenario.keys, {key_of(name): value for name, value in point.values.items()}
     return changed(scenario, {key: keys[key].written(value, scenario.strata) for key, value in values.items()})
 
 

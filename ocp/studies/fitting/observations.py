@@ -10,11 +10,11 @@ from scipy import special
 
 from ocp.errors import InputError, suggest, warn
 from ocp.inputs.scenarios.scenario import Scenario
+from ocp.inputs.scenarios.schema import Fixed
 from ocp.inputs.tables.labels import fold
 from ocp.inputs.tables.options import SWITCH, TEXT, Check, Options, is_file, is_number
 from ocp.inputs.values import observed as observed_table
 from ocp.inputs.values.observed import Observed, read_observed, wanted_observations
-from ocp.inputs.values.parameter import Parameter
 from ocp.modeling.system import System
 from ocp.studies.fitting.likelihood import Counts, Errors, Lognormal
 from ocp.studies.fitting.series import Kind, Series
@@ -110,7 +110,7 @@ def _reporting(name: str, raw: Any, scenario: Scenario) -> tuple[np.ndarray, Unk
             raise InputError("reporting needs finite bounds, with low from 0 and below high.")
         return np.ones(scenario.strata.count), reporting_share(name, low, high)
     try:
-        key = Parameter("reporting", by="stratum", high=1, positive=True)
+        key = Fixed("reporting", by="stratum", high=1, positive=True)
         return key.read(raw, scenario.strata, scenario.folder).ravel(), None
     except InputError as error:
         raise InputError(f"reporting: {error}") from None

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.inputs.scenarios.keys import by_parameter
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.tables.notation import as_date
 from ocp.inputs.tables.options import is_file, is_number
 from ocp.inputs.values.dose_table import read_doses
-from ocp.inputs.values.series import Steps, read_steps
+from ocp.inputs.values.series import dated_entries, steps_of, wanted_series
 from ocp.modeling.system import System
-from ocp.rollout.schedule import placed, whole_doses
+from ocp.rollout.schedule import in_whole_doses, placed
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +43,15 @@ class Recipe:
                 raise InputError(f"{path}: fit.{key} is not a key. {suggest(key, keys)}")
             if key.startswith(("min_", "max_")) and not (is_number(value) and value > 0):
                 raise InputError(f"{path}: fit.{key} = {value!r} must be a number above 0.")
-        return cls(**raw)
+        return cls(**{**raw, "parameters": by_parameter(raw["parameters"], scenario.product_names)})
 
     def real_doses(self, period: Scenario, system: System) -> np.ndarray:
         """On the days of `system`. The record may well run past them."""
         if self.doses is None:
             return np.zeros((system.scenario.counted_days, *system.dose_shape))
-        return whole_doses(placed(read_doses(self.doses, period.dose_groups, period.folder, period.pulsed), system))
+        return in_whole_doses(
+            system, placed(read_doses(self.doses, period.dose_groups, period.folder, period.pulsed), system)
+        )
 
     def pieces(self, period: Scenario, days: int) -> list[date]:
         """The first day of each piece within `days`: the listed dates, or the steps of a series."""
@@ -57,8 +60,7 @@ class Recipe:
             if not isinstance(raw, list):
                 raise InputError("fit.change_points: must be a list of dates, or a file with a daily series.")
             return sorted({period.start, *(day for day in map(as_date, raw) if period.start < day <= last)})
-        steps = read_steps(raw, "stringency", period.folder, counts=False)
-        assert isinstance(steps, Steps)  # a file always gives steps
+        steps = steps_of(dated_entries(raw, period.folder, wanted_series("stringency", False, False, None)))
         points = [period.start]
         for day, change in zip(steps.dates[1:], np.diff(steps.values)):
             if (

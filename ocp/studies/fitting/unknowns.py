@@ -123,10 +123,12 @@ def _members(spec: Parameter, together: Any, strata: Strata, dates: Sequence[dat
 
 
 def read_unknown(scenario: Scenario, name: str, raw: Any, dates: Sequence[date]) -> Unknown:
-    specs = {p.name: p for p in scenario.model.parameters if p.shape in _SHAPES}
+    specs = {own: spec for own, spec in scenario.specs.items() if spec.shape in _SHAPES}
     if name not in specs or scenario.parameters[name] is None:
         raise InputError(f"is not a parameter with a value that can be fitted. {suggest(name, specs)}")
     spec, value = specs[name], scenario.parameters[name]
+    if isinstance(value, Steps) and value.is_labelled:
+        raise InputError("varies by date and by region or group, which cannot be fitted. Fit a factor by one of them.")
     if not isinstance(raw, Mapping) or set(raw) - set(_OPTIONS):
         raise InputError(f"takes {', '.join(_OPTIONS)}, as in {{low = 0.15, high = 0.4}}.")
     low, high = raw.get("low", spec.low), raw.get("high", spec.high)

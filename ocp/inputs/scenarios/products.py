@@ -1,0 +1,198 @@
+"""Vaccine products, each with its own supply and limits. A scenario without any has one, which has no name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import suggest
+from ocp.inputs.scenarios.keys import PRODUCTS, product_names
+from ocp.inputs.scenarios.schema import SHARED_WITH_PRODUCTS
+from ocp.inputs.scenarios.sections import StatedLimits, Supply, section_of
+from ocp.inputs.sizes import MAX_DAYS
+from ocp.inputs.values.series import Steps
+
+_AMOUNTS = {"doses_per_day": 0.0, "initial_stock": 0.0, "capacity": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    name: str
+    doses: int  # in its course
+    one_visit: bool  # both doses are given at once
+    after: tuple[str, ...]  # for a booster: the products whose course it follows
+    supply_of: str  # the product whose stock it draws on: itself, or another
+    supply: Supply
+    limits: StatedLimits
+
+    @property
+    def visits(self) -> int:
+        return 1 if self.one_visit else self.doses
+
+    @property
+    def gaps(self) -> int:
+        """How many waits it has. A booster has one before its first dose."""
+        return self.visits - (not self.after)
+
+    def key(self, name: str) -> str:
+        return f"{PRODUCTS}.{self.name}.{name}" if self.name else SHARED_WITH_PRODUCTS.get(name, f"parameters.{name}")
+
+    def shortest(self, gap: int) -> int | Steps:
+        value = self.limits.min_interval_days
+        return value[gap] if isinstance(value, list) else value
+
+    def longest(self, gap: int) -> int | Steps | None:
+        """Nobody is owed a booster, so its first wait has no end."""
+        value = self.limits.max_interval_days
+        if self.after and gap == 0:
+            return None
+        return value[gap - bool(self.after)] if isinstance(value, list) else value
+
+
+def _stated(values: Mapping[str, Any], name: str) -> dict[str, Any]:
+    prefix = f"{PRODUCTS}.{name}."
+    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}
+
+
+def _product(values: Mapping[str, Any], name: str, inherits: bool) -> Product:
+    """It has the scenario's rules where it states none, but the scenario's doses only if it `inherits`."""
+    own, merged = _stated(values, name), dict(values)
+    if name:
+        merged |= {"supply.total_doses": None, "limits.min_coverage": 0 * values["limits.min_coverage"]}
+        if not inherits:
+            merged |= {f"supply.{key}": none for key, none in _AMOUNTS.items()}
+    merged |= {SHARED_WITH_PRODUCTS[key]: value for key, value in own.items() if key in SHARED_WITH_PRODUCTS}
+    after = tuple(map(str, own.get("after", ())))
+    doses = own.get("doses", 1 if after else values.get("parameters.doses", 1))
+    return Product(
+        name,
+        doses,
+        doses == 2 and bool(own.get("one_visit", values.get("parameters.one_visit"))),
+        after,
+        own.get("supply_of") or name,
+        section_of(Supply, "supply", merged),
+        section_of(StatedLimits, "limits", merged),
+    )
+
+
+def _without_supply(values: Mapping[str, Any]) -> list[str]:
+    """The products that state neither doses of their own, nor whose they draw on."""
+    stated = {name: _stated(values, name) for name in product_names(values)}
+    return [name for name, own in stated.items() if own.keys().isdisjoint(_AMOUNTS) and not own.get("supply_of")]
+
+
+def products_of(values: Mapping[str, Any]) -> list[Product]:
+    """Boosters come last."""
+    found = {name: _product(values, name, _without_supply(values) == [name]) for name in product_names(values) or [""]}
+    for name, product in found.items():
+        if (owner := found.get(product.supply_of, product)) is not product:
+            found[name] = replace(product, supply=replace(product.supply, stages=owner.supply.stages))
+    return sorted(found.values(), key=lambda product: bool(product.after))
+
+
+def _on_each_date(*values: Any) -> np.ndarray:
+    """A row for each value, with a column for each date on which any of them changes."""
+    dates = sorted({day for value in values if isinstance(value, Steps) for day in value.dates})
+    rows = [[v.daily(day, 1)[0] for day in dates] if isinstance(v, Steps) else [v] * len(dates or [0]) for v in values]
+    return np.array(rows, dtype=float)
+
+
+def rule_mistakes(product: Product, days: int) -> list[str]:
+    """Values of one product that are each in range, but do not fit together."""
+    found, limits, supply = [], product.limits, product.supply
+    lengths = {"min_interval_days": product.gaps, "max_interval_days": product.visits - 1}
+    for name, length in lengths.items():
+        if isinstance(value := getattr(limits, name), list) and len(value) < length:
+            found.append(f"{product.key(name)}: lists {len(value)}, but needs {length}: one for each wait for a dose.")
+    for gap in range(0 if found else max(product.gaps, 1)):
+        if (longest := product.longest(gap)) is not None:
+            least, most = _on_each_date(product.shortest(gap), longest)
+            if (wrong := np.flatnonzero((most < least) & (most > 0))).size:
+                found.append(
+                    f"{product.key('max_interval_days')}: {most[wrong[0]]:g} must be at least min_interval_days, "
+                    f"{least[wrong[0]]:g}."
+                )
+    if limits.max_age is not None:
+        least, most = _on_each_date(limits.min_age, limits.max_age)
+        if (most < least).all():
+            found.append(f"{product.key('max_age')}: is below min_age, so nobody may have it. Raise it.")
+    if not all(isinstance(day, int) and 0 <= day < days for day in supply.stages):
+        found.append(f"{product.key('stages')}: {supply.stages} must be whole days from 0 to {days - 1}.")
+    if supply.capacity is not None and not supply.stages:
+        stages = product.key("stages")
+        found.append(f"{product.key('capacity')}: is the supply of each stage. Add {stages}, or use doses_per_day.")
+    if supply.initial_stock and supply.unused == "lost":
+        found.append(f'{product.key("initial_stock")}: needs {product.key("unused")} = "stock".')
+    return list(dict.fromkeys(found))
+
+
+def _reference_mistakes(product: Product, products: Mapping[str, Product], own: Mapping[str, Any]) -> list[str]:
+    found = []
+    for key, names in (("after", product.after), ("supply_of", [product.supply_of])):
+        found += [
+            f"{product.key(key)}: '{n}' is no product. {suggest(n, products)}" for n in names if n not in products
+        ]
+    owner = products.get(product.supply_of, product)
+    if owner is not product:
+        if owner.supply_of != owner.name:
+            found.append(f"{product.key('supply_of')}: {owner.name} has no stock of its own. Name {owner.supply_of}.")
+        if owner.one_visit != product.one_visit:
+            found.append(f"{product.key('supply_of')}: both or neither of the two must have one_visit = true.")
+        for key in own.keys() & {*_AMOUNTS, "unused", "stages"}:
+            found.append(f"{product.key(key)}: it draws on the stock of {owner.name}. Take out this key, or supply_of.")
+    if product.after and "min_interval_days" not in own:
+        found.append(f"{product.key('min_interval_days')}: is missing. Give the days to wait after the last dose.")
+    if product.visits == 1 and own.get("max_interval_days") is not None:
+        found.append(f"{product.key('max_interval_days')}: it has no later dose to wait for. Take it out.")
+    for key in own:
+        number = key.rpartition("_")[2]
+        if key.startswith("ve_") and number.isdecimal() and int(number) > product.doses and product.after:
+            found.append(f"{product.key(key)}: doses count within the product, which has {product.doses}. Renumber it.")
+    return found
+
+
+def product_mistakes(values: Mapping[str, Any]) -> list[str]:
+    products = {product.name: product for product in products_of(values)}
+    found = [mistake for product in products.values() for mistake in rule_mistakes(product, values["days"] or MAX_DAYS)]
+    if "" in products:
+        return found
+    if "parameters.doses" not in values:
+        return [f"{PRODUCTS}: this model declares its doses itself, and takes none. See model.tracks in the manual."]
+    for name, product in products.items():
+        found += _reference_mistakes(product, products, _stated(values, name))
+    reached = {name for name, product in products.items() if not product.after}
+    for _ in products:
+        reached |= {name for name, product in products.items() if reached.intersection(product.after)}
+    for name in products.keys() - reached if not found else ():
+        found.append(f"{products[name].key('after')}: leads back to no product for the unvaccinated. Add one.")
+    staged = [product for product in products.values() if product.supply.stages]
+    for product in products.values() if staged else ():
+        if not product.supply.stages:
+            found.append(f"{product.key('stages')}: is missing. All products come in stages, or none does.")
+    return found
+
+
+def product_doubts(values: Mapping[str, Any]) -> list[str]:
+    products, found = products_of(values), []
+    if not products[0].name:
+        return []
+
+    def has_doses(supply: Supply) -> bool:
+        arriving = supply.doses_per_day
+        return bool(
+            np.any(arriving.values if isinstance(arriving, Steps) else arriving)
+            or supply.initial_stock
+            or supply.capacity
+        )
+
+    unstated = _without_supply(values)
+    if has_doses(section_of(Supply, "supply", values)) and len(unstated) != 1:
+        found.append("The doses under [supply] are not used. They go only to a single product that states none.")
+    for product in products:
+        if product.name in unstated and not has_doses(product.supply):
+            found.append(f"{product.key('doses_per_day')} is not given, so {product.name} has no supply.")
+    for product in products:
+        if product.after and not any(key.startswith("ve_") for key in _stated(values, product.name)):
+            found.append(f"The booster {product.name} states no effects, and so has those of a first dose.")
+    return found

@@ -1,0 +1,95 @@
+"""Products in words: their rules, and who gets them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.scenarios.products import Product
+from ocp.inputs.tables.ages import YEARS
+from ocp.inputs.values.series import Steps
+from ocp.modeling.controls import Control
+from ocp.modeling.eligibility import age_rules
+from ocp.output.page import Section, counted, day, listing
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.order import turns
+
+BASELINE_RULE = (
+    "A baseline gives later doses as they fall due, then first doses, then boosters. It hands out every product in "
+    "its order of groups, beginning with the product that the fewest people may have."
+)
+_MAIN = 0.05  # of a product's courses
+_MOST_STEPS = 4
+
+
+def _span(value: Any) -> str:
+    days = np.unique(value.values if isinstance(value, Steps) else value)
+    return " or ".join(f"{each:g}" for each in days)
+
+
+def wait_of(control: Control) -> str:
+    shortest = _span(control.shortest)
+    if control.longest is None:
+        return f"at least {shortest} days"
+    longest = _span(control.longest)
+    return f"{shortest} days" if shortest == longest else f"{shortest} to {longest} days"
+
+
+def _ages(campaign: Campaign, product: Product) -> str:
+    rules = []
+    for (youngest, oldest), days in age_rules(campaign.scenario, product).items():
+        ages = f"{youngest}-{oldest}" if oldest < YEARS else f"{youngest}+"
+        first = int(days.argmax())
+        rules.append((first, f"{ages} from {day(campaign.scenario.date_of(first))}" if first else ages))
+    return ", and ".join(text for _, text in sorted(rules))
+
+
+def product_sentences(campaign: Campaign) -> list[str]:
+    """None for a scenario without products."""
+    controls, sentences = campaign.system.controls, []
+    for product in controls.products if controls.named else ():
+        first, *later = controls.of(product)
+        stock = campaign.limits.supplies.stock_of(first)
+        text = f"{product.name}: {counted(product.doses, 'dose')}{' in one visit' * product.one_visit}"
+        if product.after:
+            text += f", {wait_of(first)} after {' or '.join(product.after)}"
+        if later:
+            text += f", {' and then '.join(map(wait_of, later))} apart"
+        text += f", for ages {_ages(campaign, product)}. "
+        if stock.product is product:
+            unused = "kept in stock" if stock.keeps else "lost"
+            text += f"{stock.arrivals.sum() * stock.at_once:,.0f} doses arrive, and those not given are {unused}."
+        else:
+            text += f"It draws on the stock of {stock.product.name}."
+        sentences.append(text)
+    return sentences
+
+
+def who_gets(campaign: Campaign, rollout: Rollout, product: Product) -> str:
+    """The groups that take a twentieth of it or more, or half of whom get it."""
+    order = [turn for turn in turns(campaign.limits, rollout.doses, product) if turn.days]
+    total = sum(turn.first_doses for turn in order)
+    main = [turn for turn in order if turn.first_doses >= _MAIN * total or turn.coverage >= 0.5] or order
+    if not main:
+        return f"Begin few or no courses of {product.name}."
+    halfway, groups = [turn.days[1] for turn in main if turn.days], [turn.group for turn in main]
+    mostly = "mostly " * (len(main) < len(order))
+    if len(groups) > _MOST_STEPS:
+        return f"Give {product.name} to {', then '.join(groups[: _MOST_STEPS - 1])}, then other groups."
+    if max(halfway) - min(halfway) < (1 if campaign.scenario.pulsed else 7):
+        return f"Give {product.name} {mostly}to {listing(groups)}."
+    return f"Give {product.name} {mostly}to {', then '.join(groups)}."
+
+
+def by_product(campaign: Campaign, rollout: Rollout) -> list[Section]:
+    """A row for each product and group that it reaches."""
+    scenario, rows = campaign.scenario, []
+    for product in scenario.products if len(scenario.products) > 1 else ():
+        for turn in turns(campaign.limits, rollout.doses, product):
+            if turn.days:
+                interval = f"{turn.interval_days:.0f} days" if turn.interval_days else ""
+                dates = [day(scenario.date_of(mark)) for mark in turn.days]
+                rows.append([product.name, turn.group, f"{turn.first_doses:,.0f}", *dates, interval])
+    titles = ["Product", "Group", "Courses begun", "10% by", "Half by", "90% by", "Mean interval"]
+    table = pd.DataFrame(rows, columns=titles).iloc[:, : 6 + bool(campaign.system.controls.later)]
+    return [Section("Who gets which product", [table])] if rows else []

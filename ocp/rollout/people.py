@@ -1,0 +1,213 @@
+"""The limits that people set: who is eligible and willing, who is due a dose, and who must have had one.
+
+Several products may compete for the same people. By Hall's theorem they can all be served if no set of them gets more
+doses than it has people between them, so there is a limit for each set that matters. Those who accept the less
+accepted of two products are taken to accept the other too.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ocp.inputs.scenarios.sections import StatedLimits
+from ocp.modeling.controls import Control
+from ocp.modeling.eligibility import age_rules, age_weights, share_of_group, takers, willing_share
+from ocp.modeling.system import System
+from ocp.rollout.limit import Kind, Limit, Term, over_controls
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """People by dose group, whom some doses use up and others add to."""
+
+    kind: Kind
+    takers: dict[Control, np.ndarray]  # whether its doses count, on each day
+    room: np.ndarray  # days by dose groups, before any dose of the plan
+    givers: dict[Control, np.ndarray] = field(default_factory=dict)  # the day on which each day's doses are added
+    more_uptake: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Offer:
+    """A product under one rule on ages."""
+
+    control: Control
+    ages: tuple[int, int]
+    days: np.ndarray
+
+    def takers(self, more_uptake: float = 0.0) -> np.ndarray:
+        return takers(self.control.product, self.ages, more_uptake)
+
+
+def _competing(patterns: Sequence[np.ndarray]) -> set[frozenset[int]]:
+    """For each union of these sets of people, the ones that lie within it."""
+    unions: dict[bytes, np.ndarray] = {}
+    for pattern in patterns:
+        for union in [pattern, *(np.maximum(pattern, other) for other in unions.values())]:
+            unions[union.tobytes()] = union
+    return {frozenset(i for i, each in enumerate(patterns) if (each <= union).all()) for union in unions.values()}
+
+
+class People:
+    def __init__(self, system: System) -> None:
+        self._system, self._scenario, self._controls = system, system.scenario, system.controls
+        self._days = np.arange(system.scenario.counted_days)
+        self._regions = len(system.scenario.strata.regions)
+        self.before = system.nominal.vaccinated + system.earlier_doses.sum(axis=0)
+        self._first_products = [control.product for control in self._controls.first]
+        share = willing_share(self._scenario, self._first_products)
+        self.willing = self._waiting(share, self._controls.first_doses(self.before))  # for a first dose of any product
+        self.first_dose_cap = np.where(self.dosed_again, np.inf, self.willing)
+
+    @cached_property
+    def dosed_again(self) -> np.ndarray:
+        """By dose group: whether people whom the model takes back to where first doses are given can have another.
+
+        Not where some are unwilling or ineligible: a count of doses is then all that keeps those apart.
+        """
+        (product, *_), scenario = self._first_products, self._scenario
+        shares = [share_of_group(scenario, takers(product, ages)) for ages in age_rules(scenario, product)]
+        whole_groups = scenario.dose_groups.membership @ (np.min(shares, axis=0) < 1) == 0
+        return np.tile(whole_groups, self._regions) & self._system.declaration.dosed_people_return
+
+    def _waiting(self, share: np.ndarray, had: np.ndarray | float) -> np.ndarray:
+        scenario, system = self._scenario, self._system
+        people = (scenario.dose_groups.summed(scenario.strata.population * share) - had).clip(0)
+        if not system.drains:
+            return people
+        # The unwilling are as likely as anyone to be in the one compartment that the dose can reach.
+        pool = system.nominal.state[system.compartments.index(next(iter(system.declaration.doses[0].moves)))]
+        return np.minimum(people, pool * np.tile(share, self._regions))
+
+    def latest(self, lag: np.ndarray) -> np.ndarray:
+        """For each day, the last whose doses are `lag` days old. People who were once ready stay so."""
+        return np.maximum.accumulate(self._days - lag)
+
+    def earlier(self, control: Control, given: Control, latest: np.ndarray) -> np.ndarray:
+        """Doses from before the start, up to the `latest` days, which may differ by dose group.
+
+        Those without a date are taken to be just old enough for `control` on the first day.
+        """
+        earlier, latest = self._system.earlier_doses[:, given.index], latest.reshape(len(latest), -1)
+        dated = np.vstack([np.zeros(earlier.shape[1]), earlier.cumsum(axis=0)])
+        old_enough = latest >= -self._scenario.by_day(control.shortest)[0]
+        rows = np.clip(len(earlier) + latest + 1, 0, len(earlier)).astype(int)
+        return dated[rows, np.arange(dated.shape[1])] + old_enough * self._system.nominal.vaccinated[given.index]
+
+    def _ready(self, control: Control) -> np.ndarray:
+        return self.latest(self._scenario.by_day(control.shortest))
+
+    def _uptake_gate(self, offers: Sequence[_Offer], needed: np.ndarray) -> Gate:
+        counted: dict[Control, np.ndarray] = {}
+        for offer in offers:
+            counted[offer.control] = counted.get(offer.control, False) | offer.days
+        had = self._controls.summed(self.before, [control for control, days in counted.items() if days[0]])
+        shares = [
+            share_of_group(self._scenario, np.max([o.takers(more) for o in offers], axis=0)) for more in (0, 0.01)
+        ]
+        control, givers = offers[0].control, {}
+        if control.repeats:  # people can have it again once they have waited
+            ready = self._ready(control)
+            had, givers = had - self.earlier(control, control, ready), {control: np.searchsorted(ready, self._days)}
+        people, more = (np.broadcast_to(self._waiting(share, had), self._shape) for share in shares)
+        unlimited = ~needed | (self.dosed_again & (not control.follows))
+        return Gate(Kind.WILLING, counted, np.where(unlimited, np.inf, people), givers, (more - people)[-1])
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self._days), self._system.dose_shape[1]
+
+    def _uptake_gates(self, controls: Sequence[Control]) -> list[Gate]:
+        scenario = self._scenario
+        offers = [_Offer(c, *rule) for c in controls for rule in age_rules(scenario, c.product).items()]
+        patterns, lives = [offer.takers() for offer in offers], age_weights(scenario) > 0
+        needed: dict[frozenset[int], np.ndarray] = {}
+        for label, members in enumerate(scenario.dose_groups.membership > 0):
+            for chosen in _competing([pattern[members[:, None] & lives] for pattern in patterns]):
+                needed.setdefault(chosen, np.zeros(len(scenario.dose_groups.labels), dtype=bool))[label] = True
+        return [
+            self._uptake_gate([offers[index] for index in sorted(chosen)], np.tile(needed[chosen], self._regions))
+            for chosen in sorted(needed, key=sorted)
+        ]
+
+    def _ready_gate(self, controls: Sequence[Control]) -> Gate:
+        room, givers = -self._controls.summed(self.before, controls), {}
+        for given in [self._controls[index] for index in sorted({index for c in controls for index in c.follows})]:
+            following = [control for control in controls if given.index in control.follows]
+            readiness = [self._ready(control) for control in following]
+            room = room + np.max([self.earlier(c, given, ready) for c, ready in zip(following, readiness)], axis=0)
+            givers[given] = np.searchsorted(np.max(readiness, axis=0), self._days)
+        return Gate(Kind.SHORTEST_INTERVAL, dict.fromkeys(controls, self._days >= 0), room, givers)
+
+    def _rivals(self) -> list[tuple[Control, ...]]:
+        """Each booster, and each set of them in which every one shares people with another."""
+        boosters = self._controls.boosters
+        sets = (chosen for size in range(len(boosters)) for chosen in itertools.combinations(boosters, size + 1))
+        return [
+            chosen
+            for chosen in sets
+            if len(chosen) == 1
+            or all(any(set(one.follows) & set(other.follows) for other in chosen if other is not one) for one in chosen)
+        ]
+
+    @cached_property
+    def gates(self) -> list[Gate]:
+        controls, gates = self._controls, self._uptake_gates(self._controls.first)
+        # Boosters for the same people share their uptake. One that repeats has its own, for each round.
+        by_people: dict[object, list[Control]] = {}
+        for booster in controls.boosters:
+            by_people.setdefault(booster if booster.repeats else frozenset(booster.follows), []).append(booster)
+        for boosters in by_people.values():
+            gates += self._uptake_gates(boosters)
+        return gates + [self._ready_gate(chosen) for chosen in [*((c,) for c in controls.later), *self._rivals()]]
+
+    def _term(self, controls: Sequence[Control], sign: int, on: np.ndarray) -> Term:
+        weights = sign * np.isin(np.arange(len(self._controls)), [control.index for control in controls])
+        return Term(over_controls(weights, sparse.eye_array(self._shape[1])), on)
+
+    def _labels(self, controls: Sequence[Control]) -> list[str]:
+        what = " or ".join(dict.fromkeys(control.label for control in controls))
+        return [f"{name} ({what})" if what else name for name in self._scenario.dose_groups.names]
+
+    def _of_gate(self, gate: Gate) -> Limit:
+        never, own = len(self._days), list(gate.takers)
+        terms = [self._term([control], 1, np.where(days, self._days, never)) for control, days in gate.takers.items()]
+        terms += [self._term([control], -1, on) for control, on in gate.givers.items()]
+        return Limit(
+            gate.kind, self._labels(own), terms, gate.room, running=True, allowance=max(len(own), len(gate.givers)),
+            doses_each=own[0].at_once, controls=tuple(own), more_uptake=gate.more_uptake,
+        )  # fmt: skip
+
+    def _coverage(self, stated: StatedLimits, controls: Sequence[Control]) -> list[Limit]:
+        scenario = self._scenario
+        if not stated.min_coverage.any():
+            return []
+        wanted = scenario.dose_groups.summed(scenario.strata.population * stated.min_coverage)
+        deadline = ((stated.coverage_by or scenario.date_of(scenario.days - 1)) - scenario.start).days
+        bound = np.full(self._shape, np.inf)
+        bound[deadline] = np.where(wanted > 0, self._controls.summed(self.before, controls) - wanted, np.inf)
+        terms, each = [self._term(controls, -1, self._days)], controls[0].at_once
+        return [Limit(Kind.COVERAGE, self._labels(controls), terms, bound, True, True, len(controls), each)]
+
+    def due(self, control: Control) -> np.ndarray:
+        """For each day, the last whose doses must have been followed by this one."""
+        return self.latest(self._scenario.by_day(control.longest))
+
+    def _longest_interval(self, control: Control) -> Limit:
+        given, due = self._controls[control.index - 1], self.due(control)
+        terms = [self._term([control], -1, self._days), self._term([given], 1, np.searchsorted(due, self._days))]
+        owed = self.before[control.index] - self.earlier(control, given, due)
+        return Limit(Kind.LONGEST_INTERVAL, self._labels([control]), terms, owed, True, True, controls=(control,))
+
+    def limits(self) -> list[Limit]:
+        controls = self._controls
+        gates = {kind: [self._of_gate(gate) for gate in self.gates if gate.kind is kind] for kind in Kind}
+        coverage = self._coverage(self._scenario.limits, controls.first)
+        for product in controls.products if controls.named else ():
+            coverage += self._coverage(product.limits, controls.of(product)[:1])
+        longest = [self._longest_interval(control) for control in controls.later if control.longest is not None]
+        return [*gates[Kind.WILLING], *coverage, *gates[Kind.SHORTEST_INTERVAL], *longest]
