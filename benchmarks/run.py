@@ -203,6 +203,15 @@ def intervals(_: Path) -> None:
     fill(PAGE, "intervals", intervals.table())
 
 
+def products(_: Path) -> None:
+    one, rows = command("solve", repeats=3), []
+    for line, run in (("", one), (" netherlands-products", command("solve", "netherlands-products", repeats=3))):
+        ratio, status = run.seconds / one.seconds, run.summary["status"]
+        rows.append([f"`ocp solve{line}`", f"{run.seconds:.1f}", f"{ratio:.1f}", f"{run.gigabytes:.2f}", status])
+    table = pd.DataFrame(rows, columns=["Command", "Seconds", "× `ocp solve`", "GB", "Status"])
+    fill(PAGE, "products", table, f"Measured on {machine()}")
+
+
 def fitting(_: Path) -> None:
     data = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data")).absolute() / "netherlands"
     if not data.is_dir():
@@ -218,7 +227,8 @@ def fitting(_: Path) -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (commands, scale, countries, ordinary, spea2, intervals, fitting, textbook)
+        part.__name__: part
+        for part in (commands, scale, countries, ordinary, spea2, intervals, products, fitting, textbook)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

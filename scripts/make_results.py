@@ -16,7 +16,7 @@ from ocp.rollout.campaign import Campaign
 from ocp.rollout.strategies import REGIONAL
 from scripts.netherlands import netherlands
 from scripts.pages import ROOT, fill, keep
-from scripts.products import products
+from scripts.products import boosters, products
 
 # Molla et al. (2022), Table 5, for R = 0.75, 1, 1.25 and 1.5: deaths, then incidence, against Pop.
 TABLE_5 = {
@@ -138,7 +138,7 @@ def decisions(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (netherlands, products, finland, wuhan, review, decisions)}
+    parts = {part.__name__: part for part in (netherlands, products, boosters, finland, wuhan, review, decisions)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder with netherlands/ and wuhan/")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -1,5 +1,7 @@
 """Remakes the Dutch scenario with four products, and the figures of the pages on products and boosters."""
 
+import itertools
+import tempfile
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -60,8 +62,8 @@ def _at_real_uptake(fit: Fit) -> ocp.Scenario:
     return ocp.load(fit.scenario, {"hesitancy": (1 - reached / eligible.clip(lower=1)).clip(0).round(4).to_dict()})
 
 
-def _solved(scenario: ocp.Scenario) -> ocp.Result:
-    result = ocp.solve(scenario, "deaths")
+def _solved(scenario: ocp.Scenario, objective: str = "deaths") -> ocp.Result:
+    result = ocp.solve(scenario, objective)
     if result.status != "optimal":
         raise SystemExit(f"A solve of {scenario.name} ended as {result.status}.")
     return result
@@ -99,16 +101,48 @@ def products(data: Path) -> None:
     save_png(optimum.plot, REFERENCE / f"{NAME}.png")
 
     weak = {f"janssen.{key}": value for key, value in _effects(data, "astrazeneca").items() if key.endswith("_1")}
-    columns = {}
+    file = data.absolute() / "deliveries_by_product_weekly_ecdc.csv"
+    rows = {"file": str(file), "column": "doses_delivered", "where": {"product": "astrazeneca"}, "until": LAST_DAY}
+    delivered, columns = {"astrazeneca.doses_per_day": rows}, {}
+    variants = AGE_RULES | {f"{name}, as delivered": AGE_RULES[name] | delivered for name in list(AGE_RULES)[:2]}
     for title, janssen in (("Janssen as RIVM gives it", {}), ("Janssen as one dose of AstraZeneca", weak)):
         world = ocp.load(scenario, janssen)
         real, planned = (
             ocp.simulate(world, schedule=each).outcomes["deaths"] for each in (fit.doses, optimum.schedule)
         )
-        best = {name: _solved(ocp.load(world, rules)).outcomes["deaths"] for name, rules in AGE_RULES.items()}
+        best = {name: _solved(ocp.load(world, rules)).outcomes["deaths"] for name, rules in variants.items()}
         columns[title] = {
             "Real rollout": number(real),
             "The schedule above": f"{number(planned)} ({change(planned, real)})",
         }
         columns[title] |= {f"Best schedule: {n.lower()}": f"{number(v)} ({change(v, real)})" for n, v in best.items()}
     fill(PAGE, "rules", pd.DataFrame(columns).reset_index(names="Deaths"))
+
+
+def boosters(_: Path) -> None:
+    """The scenario is the one that the page shows."""
+    page = "docs/boosters.md"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "boosters.toml"
+        file.write_text((ROOT / page).read_text("utf-8").split("```toml\n")[1].partition("```")[0], "utf-8")
+        base, rows = ocp.load(file, {"follow_up_days": "auto"}), []
+    for r0, left in itertools.product((1.2, 1.5, 2, 3), (0, 0.25, 0.5, 0.75, 0.9)):
+        scenario = ocp.load(base, {"r0": r0, "primary.protection_after_waning": left})
+        row = {"r0": r0, "protection_after_waning": left}
+        for objective in ("deaths", "infections"):
+            best = _solved(scenario, objective)
+            row[f"booster_share_for_{objective}"] = best.summary["doses_by_product"]["booster"] / best.summary["doses"]
+            row[objective] = best.outcomes[objective]
+        rows.append(row | {"deaths_without": _solved(ocp.load(scenario, {"booster.hesitancy": 1})).outcomes["deaths"]})
+    table = pd.DataFrame(rows)
+    keep(table, "boosters")
+    boosted = table[table["booster_share_for_infections"] > 0.01]
+    saved = list(map(change, table["deaths"], table["deaths_without"]))
+    cells = table.assign(text=table["booster_share_for_deaths"].map("{:.0%}".format) + [f" ({each})" for each in saved])
+    wide = cells.pivot(index="protection_after_waning", columns="r0", values="text").add_prefix("R0 = ")
+    fill(
+        page,
+        "boosters",
+        wide.rename(index="{:.0%}".format).reset_index(names="Protection left"),
+        f"For the fewest infections, boosters get a share only from R0 = {boosted['r0'].min():g}.",
+    )

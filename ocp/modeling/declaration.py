@@ -62,6 +62,7 @@ class Declaration:
         model = Model(self.strata, p, scenario.products)
         scenario.model.declare(model, p)
         self.states, self.tallies, self.flows, self.doses = (model._states, model._tallies, model._flows, model._doses)
+        self.ageing = model._ageing
         self.totals, self.levels, self.initial = model._totals, model._levels, model._initial
         self.calibration = model._calibration
         self.smoothing = ca.MX.sym("smoothing width")

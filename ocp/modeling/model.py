@@ -61,6 +61,7 @@ class Model:
         self._states: dict[str, Expression] = {}
         self._tallies: set[str] = set()
         self._flows: list[Flow] = []
+        self._ageing: list[Flow] = []  # those by which protection begins and wanes
         self._doses: list[Dose] = []
         self._totals: dict[str, Outcome] = {}
         self._levels: dict[str, Outcome] = {}
@@ -140,7 +141,9 @@ class Model:
         vaccine = Vaccine(self, self._p, Controls(self._products), names, severe)
         vaccine.add_tracks(separator)
         vaccine.add_doses(dosed, dosed_first or dosed)
+        before = len(self._flows)
         vaccine.add_changes(healthy or dosed)
+        self._ageing = self._flows[before:]
         self._vaccine = vaccine
         return vaccine.tracks
 

@@ -15,6 +15,7 @@ from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.dose_table import DoseRecords
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration
+from ocp.modeling.earlier import after_earlier_doses
 from ocp.modeling.equations import Equations
 from ocp.modeling.reproduction import Reproduction
 
@@ -129,8 +130,8 @@ class System:
         state = self._stated("initial", values) if scenario.initial else people.reshape(len(self.compartments), -1)
         state = self._completed(state, stated=self.compartments[0] in scenario.initial)
         already = self.starting(state, contexts[0])[2].reshape(self.dose_shape[0], -1)
-        for doses in self.earlier_pulses():
-            state = state + self.jump(state, doses, contexts[0])[0].reshape(state.shape)
+        if self.earlier_doses.any():
+            state = self.with_earlier_doses(state, contexts[0])[0].reshape(state.shape)
         if self.declaration.calibration:
             declared, reproduction = self.calibrating
             target = self.starting(self.naive_state(), self.declaration.day_zero_context(values))[1].item()
@@ -196,13 +197,9 @@ class System:
         return doses
 
     @cached_property
-    def jump(self) -> Call:
-        return Call(self.equations.function("jump", self.compartments, [self.equations.jumps(self.compartments)]))
-
-    def earlier_pulses(self) -> list[np.ndarray]:
-        """The doses before the first day, as one pulse for each control."""
-        given = self.earlier_doses.sum(axis=0)
-        return [given * only[:, None] for only in np.eye(len(given))] if given.any() else []
+    def with_earlier_doses(self) -> Call:
+        jump = self.equations.function("jump", self.compartments, [self.equations.jumps(self.compartments)])
+        return Call(after_earlier_doses(self.declaration, jump, self.earlier_doses))
 
     @cached_property
     def _horizon(self) -> tuple[Call, Call]:

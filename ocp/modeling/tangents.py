@@ -65,8 +65,8 @@ class Tangents:
             _, *others = ca.vertsplit(system.starting.function(naive, first)[0], system.scenario.strata.count)
             counted = [block for name, block in zip(system.compartments[1:], others) if name not in declared.tallies]
             state = stacked([ca.DM(system.scenario.strata.population.ravel()) - sum(counted), *others])
-        for doses in system.earlier_pulses():
-            state = state + system.jump.function(state, doses.ravel(), first)
+        if system.earlier_doses.any():
+            state = system.with_earlier_doses.function(state, first)
         target = system.starting.function(naive, zero)[1]
         slopes = [ca.jtimes(state, first, ca.MX(ca.DM(self._daily_seeds[0]))).T]
         slopes.append(ca.jtimes(target, zero, ca.MX(ca.DM(self._target_seeds))).T)

@@ -85,7 +85,7 @@ def test_erlang_mean_and_variance(run, key, letter, mean):
 
 def test_delay_and_waning_are_exponential(run):
     quiet = {"r0": 0, "initial_infected": 0, "days": 30}
-    _, path = run(**quiet, **before(0.5), protection_delay_days=10, vaccine_waning_days=40)
+    _, path = run(**quiet, **{"initial.S_1pending": N / 2}, protection_delay_days=10, vaccine_waning_days=40)
     assert path["S_1"].iloc[30] / N == pytest.approx(0.5 * 40 / 30 * (np.exp(-30 / 40) - np.exp(-3)), rel=1e-5)
     _, path = run(**quiet, prior_immunity=0.5, natural_waning_days=60)
     assert path["R"].iloc[30] / N == pytest.approx(0.5 * np.exp(-0.5))

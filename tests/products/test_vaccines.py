@@ -58,6 +58,14 @@ def test_delay_and_both_stages_of_waning_take_their_mean_days(plain):
     assert last[["S_1", "S_1waned"]].tolist() == pytest.approx([1e6 * np.exp(-2), waned], rel=1e-5)
 
 
+def test_doses_from_before_the_first_day_have_aged_by_then(plain):
+    given = [["2021-01-03", "all", "0+", 1, 100_000], ["2021-11-04", "all", "0+", 1, 50_000]]
+    changes = {"past.given": given, "vaccine_waning_days": 200, "initial_infected": 0, "days": 1}
+    first = ocp.simulate(ocp.load(plain, changes), "none").trajectory.iloc[0]
+    protected = 100_000 * np.exp(-365 / 200) + 50_000 * np.exp(-60 / 200)
+    assert first[["S_1", "S_1waned"]].tolist() == pytest.approx([protected, 150_000 - protected])
+
+
 @pytest.mark.parametrize(
     ("compartment", "changes", "left"),
     [
