@@ -18,7 +18,10 @@ def _block(title: str, entries: Mapping[str, str]) -> str:
 
 
 def built_ins() -> str:
-    scenarios = {name: read_toml(path)["description"].partition(" (")[0] for name, path in built_in_scenarios().items()}
+    scenarios = {
+        name: read_toml(path)["description"].partition(" (")[0].partition(". ")[0]
+        for name, path in built_in_scenarios().items()
+    }
     models = {name: ast.get_docstring(ast.parse(path.read_bytes())) or "" for name, path in built_in_models().items()}
     strategies = NATIONAL | {
         '"60+ > 20-59"': "A priority list. Groups that it leaves out get nothing.",

@@ -105,10 +105,11 @@ def schedules(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
         doses = system.controls.summed(national(campaign.limits, rollout.doses), shown)
         handles = _stack(axis, campaign, doses, style.group_colours(len(labels)))
         what = shown[0].product.name if len(system.controls.products) > 1 else f"dose {number + 1}"
-        title = {1: rollout.name, 2: f"{rollout.name}: {what}"}.get(
-            len(panels), f"{'' if number else rollout.name}\n{what}"
-        )
-        style.heading(axis, title, "" if number else _dose_unit(system, shown))
+        unit = _dose_unit(system, shown)
+        if len(panels) > 2:  # too narrow for the strategy's name
+            style.heading(axis, what, "" if number else f"{rollout.name}\n{unit}")
+        else:
+            style.heading(axis, f"{rollout.name}: {what}" if len(panels) == 2 else rollout.name, "" if number else unit)
         style.date_axis(axis, campaign.scenario, max(8 // len(panels), 2))
     axes[0].set_ylim(bottom=0)
     style.legend(figure, handles[::-1], labels[::-1], "Group")

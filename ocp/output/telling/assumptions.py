@@ -100,6 +100,8 @@ def worth(run: Run) -> Section:
                 if most > 0
                 else f"More {supply} would not lower {words} in any week."
             )
+    if len(sentences) > 1:
+        sentences.append("A week before a product's first delivery has no value here.")
     if sentences:
         blocks += [
             " ".join([*sentences, "These are marginal values, which hold while the same limits bind."]),

@@ -101,10 +101,11 @@ def _interval_sentences(found: dict[Control, Intervals]) -> list[str]:
 
 def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) -> list[str]:
     """Only the choices that matter."""
-    sentences = _tier_sentences(found)
+    by_product = any(not product.after for product in found.products)  # which says more than one order for all
+    sentences = [] if by_product else _tier_sentences(found)
     sentences += [who_gets(campaign, rollout, product) for product in found.products]
     controls = campaign.system.controls
-    if found.tiers and len(controls.first) > 1 and all(product.after for product in found.products):
+    if found.tiers and len(controls.first) > 1 and not by_product:
         sentences.append("Among those who may have several, it hardly matters who gets which product.")
     if idle := [control.product.name for control in controls.boosters if control.product not in found.products]:
         sentences.append(f"Little or nothing is gained from {listing(idle)}.")
