@@ -212,6 +212,20 @@ def products(_: Path) -> None:
     fill(PAGE, "products", table, f"Measured on {machine()}")
 
 
+def measures(_: Path) -> None:
+    reopened = ["--set", "theta=0.64", "--set", 'measures.distancing={reduces="theta",most=0.6,max_change=0.2}']
+    one, rows = command("solve", repeats=3), []
+    for line in (
+        "solve --objective restriction --cap peak-icu=1000",
+        "pareto --objective deaths --objective restriction",
+    ):
+        run = command(*line.split(), *reopened)
+        ratio, status = run.seconds / one.seconds, run.summary["status"]
+        rows.append([f"`ocp {line}`", f"{run.seconds:.0f}", f"{ratio:.0f}", f"{run.gigabytes:.2f}", status])
+    table = pd.DataFrame(rows, columns=["Command", "Seconds", "× `ocp solve`", "GB", "Status"])
+    fill(PAGE, "measures", table, f"Measured on {machine()}")
+
+
 def fitting(_: Path) -> None:
     data = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data")).absolute() / "netherlands"
     if not data.is_dir():
@@ -228,7 +242,7 @@ def fitting(_: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (commands, scale, countries, ordinary, spea2, intervals, products, fitting, textbook)
+        for part in (commands, scale, countries, ordinary, spea2, intervals, products, measures, fitting, textbook)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

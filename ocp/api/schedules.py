@@ -1,5 +1,6 @@
 """The public functions that find, score and export schedules."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,9 +11,11 @@ from ocp.api.common import Progress, ScenarioLike, with_warnings
 from ocp.api.scenarios import load
 from ocp.errors import InputError, warn
 from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO
+from ocp.inputs.scenarios.measures import DOSES, RESTRICTION
 from ocp.inputs.tables.notation import as_date
 from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_table import DoseRecords
+from ocp.inputs.values.measure_table import MeasureRecords
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
 from ocp.optimize.watch import Watch
 from ocp.output import folders
@@ -24,7 +27,18 @@ from ocp.studies import uncertainty
 from ocp.studies.check import signs_of_misreading
 from ocp.studies.possibilities import require_distributions, to_score_on
 from ocp.studies.run import Run, default_goal
-from ocp.studies.schedules import Schedule, as_solved, given_doses, read_schedule, schedule_name, score_schedule
+from ocp.studies.schedules import (
+    Schedule,
+    as_solved,
+    given_doses,
+    given_measures,
+    measures_beside,
+    read_schedule,
+    read_strengths,
+    schedule_name,
+    score_schedule,
+    with_measures,
+)
 
 if TYPE_CHECKING:
     from ocp.output.comparison import Comparison
@@ -32,8 +46,11 @@ if TYPE_CHECKING:
     from ocp.output.sweep import Sweep
 
 
-def _campaign(scenario: ScenarioLike, samples: int | None = None) -> Campaign:
+def _campaign(scenario: ScenarioLike, samples: int | None = None, named: object = ()) -> Campaign:
+    """`named` are the objectives and caps. Doses become an outcome where those, or prices, ask for them."""
     loaded = load(scenario)
+    if not loaded.prices and re.search(rf"(?<![\w-]){DOSES}(?![\w-])", str(named), re.IGNORECASE):
+        loaded = load(loaded, {f"costs.{DOSES}": 0})
     if samples is not None:
         require_distributions(loaded, samples, "--samples")
     campaign = Campaign(loaded)
@@ -69,6 +86,7 @@ def simulate(
     strategy: str | None = None,
     *,
     schedule: Schedule | None = None,
+    measures: Schedule | None = None,
     samples: int | None = None,
     seed: int = 0,
     scheduler: str | None = None,
@@ -77,14 +95,18 @@ def simulate(
     """Scores a strategy or a schedule; with neither, the scenario's standard baseline."""
     if strategy is not None and schedule is not None:
         raise InputError("Give --strategy or --schedule, not both.")
+    loaded = load(scenario)
+    strengths = read_strengths(loaded, measures_beside(loaded, schedule, measures))
     if schedule is not None:
-        loaded = load(scenario)
         records = read_schedule(loaded, schedule)
         campaign = _campaign(as_solved(loaded, [records]), samples)
-        rollout = score_schedule(campaign, records, schedule_name(schedule, campaign.baselines))
+        rollout = score_schedule(campaign, records, schedule_name(schedule, campaign.baselines), strengths)
     else:
-        campaign = _campaign(scenario, samples)
+        campaign = _campaign(loaded, samples)
         rollout = campaign.standard if strategy is None else campaign.strategy(strategy)
+        if strengths is not None:
+            plan = with_measures(campaign.system, rollout.doses, strengths)
+            rollout = campaign.score(f"{rollout.name} with measures" if campaign.has_vaccine else "measures", plan)
     run = Run(campaign, rollout, default_goal(campaign), seed)
     return Result(_sampled(run, run.beside_baselines, samples, scheduler, Watch(progress=progress)))
 
@@ -102,6 +124,7 @@ def solve(
     segment_days: int | None = None,
     degree: int = 3,
     given: Schedule | None = None,
+    measures: Schedule | None = None,
     from_date: date | str | None = None,
     robust: str | None = None,
     draws: int = 32,
@@ -117,15 +140,20 @@ def solve(
 
     options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
     scenario = load(scenario)
-    if from_date is not None and given is None and scenario.past is None:
+    measures = measures_beside(scenario, given, measures)
+    if from_date is not None and all(each is None for each in (given, measures, scenario.past, scenario.past_measures)):
         raise InputError("--from needs the doses given before that date. Add --given FILE.")
-    past = {"past.given": None if given is None else given_doses(scenario, given), "past.plan_from": from_date}
+    past = {
+        "past.given": None if given is None else given_doses(scenario, given),
+        "past.measures": None if measures is None else given_measures(measures),
+        "past.plan_from": from_date,
+    }
     scenario = load(scenario, {key: value for key, value in past.items() if value is not None})
     if robust is not None:
         require_distributions(scenario, draws, "--robust")
         samples = samples or FRESH_DRAWS
     with watch.catching_interrupts():
-        campaign = _campaign(scenario, samples)
+        campaign = _campaign(scenario, samples, (objective, caps))
         goal = Goal.read(
             default_goal(campaign).weights if objective is None else objective, caps, campaign.system.labels
         )
@@ -167,15 +195,17 @@ def compare(
     options, watch, loaded = Options(method, starts, seed), Watch(time_limit, progress), load(scenario)
     named = schedules.items() if isinstance(schedules, Mapping) else [("", each) for each in _listed(schedules)]
     brought = [(name, schedule, read_schedule(loaded, schedule)) for name, schedule in named]
-    campaign = _campaign(as_solved(loaded, (records for *_, records in brought)), samples)
+    campaign = _campaign(as_solved(loaded, (records for *_, records in brought)), samples, (objectives, caps))
     labels = campaign.system.labels
     goals = {
         goal.name: goal
         for goal in (Goal.read(o, caps, labels) for o in _listed(objectives or default_objectives(labels)))
     }
-    rules, own = _listed(strategies), dict[str, DoseRecords]()
+    rules, own = _listed(strategies), dict[str, tuple[DoseRecords, MeasureRecords | None]]()
     for name, schedule, records in brought:
-        own[schedule_name(schedule, [*campaign.baselines, *rules, *own, *(f"min-{g}" for g in goals)], name)] = records
+        taken = [*campaign.baseline_names, *rules, *own, *(f"min-{goal}" for goal in goals)]
+        strengths = read_strengths(loaded, measures_beside(loaded, schedule, None))
+        own[schedule_name(schedule, taken, name)] = records, strengths
     with watch.catching_interrupts():
         runs = compared(campaign, list(goals.values()), rules, own, options, watch)
     return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread)
@@ -203,7 +233,7 @@ def pareto(
     from ocp.studies.spea2 import spea2_front
 
     options, watch = (Options("auto" if method == "spea2" else method, starts, seed), Watch(time_limit, progress))
-    campaign = _campaign(scenario)
+    campaign = _campaign(scenario, named=objectives)
     labels = campaign.system.labels
     outcomes = named_amounts(objectives or list(labels)[:2], labels, "--objective", 1)
     if list(outcomes.values()) != [1, 1]:
@@ -213,6 +243,7 @@ def pareto(
     first, second = outcomes
 
     def study(counted: Campaign, to_beat: Sequence[Rollout]) -> TradeOff:
+        counted.aim_baselines({second if first == RESTRICTION else first: 1.0}, {})
         optimizer = Optimizer(counted, options, watch)
         if method == "spea2":
             return spea2_front(optimizer, (first, second), points, generations)
@@ -248,7 +279,7 @@ def sweep(
 
     if objectives and strategies:
         raise InputError("Give --objective to solve, or --strategy to simulate, not both.")
-    campaign, say = _campaign(scenario), Watch(progress=progress).say
+    campaign, say = _campaign(scenario, named=(objectives, caps)), Watch(progress=progress).say
     labels = campaign.system.labels
     aims = [campaign.strategy(name).name for name in _listed(strategies)]
     aims = aims or [Goal.read(aim, caps, labels).name for aim in _listed(objectives or default_goal(campaign).name)]
@@ -281,7 +312,8 @@ def simplify(
         raise InputError(f"{run}: is a simulation. Give a run that solve made.")
     campaign = Campaign(run.scenario if isinstance(run, Result) else load(Path(run) / "scenario.toml", model=model))
     records = read_schedule(campaign.scenario, run.schedule if isinstance(run, Result) else run)
-    optimum = score_schedule(campaign, records, "optimum")
+    strengths = (run.measures if isinstance(run, Result) else run) if campaign.scenario.measures else None
+    optimum = score_schedule(campaign, records, "optimum", read_strengths(campaign.scenario, strengths))
     goal, watch = (
         Goal.read(summary["objective"], summary.get("caps", {}), campaign.system.labels),
         Watch(progress=progress),

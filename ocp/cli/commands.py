@@ -43,6 +43,7 @@ def solve(
     segment_days: Annotated[int | None, Option(help="Length of a multiple-shooting segment.")] = None,
     degree: Annotated[int, Option(help="Radau points in a collocation element.")] = 3,
     given: Annotated[Path | None, Option(metavar="FILE", help="Doses already given.")] = None,
+    measures: Annotated[Path | None, Option(metavar="FILE", help="Measures already taken.")] = None,
     from_date: Annotated[str | None, Option("--from", metavar="DATE", help="The first day to plan.")] = None,
     robust: Annotated[
         str | None, Option(metavar="RISK", help="mean or worst:10%, over draws from [uncertainty].")
@@ -65,7 +66,7 @@ def solve(
             ocp.load(scenario, session.overrides(set_), model=model), objective, caps=cap or (), method=method,
             starts=starts, seed=seed, time_limit=time_limit, segment_days=segment_days, degree=degree, given=given,
             from_date=from_date, robust=robust, draws=draws, explain=explain, samples=samples, scheduler=scheduler,
-            progress=say,
+            measures=measures, progress=say,
         ),
         out, force, json,
     )  # fmt: skip
@@ -76,6 +77,7 @@ def simulate(
     scenario: o.Scenario = DEFAULT_SCENARIO,
     strategy: Annotated[str | None, Option(metavar="NAME", help='A baseline, or a list such as "60+ > 20-59".')] = None,
     schedule: Annotated[Path | None, Option(metavar="FILE", help="A schedule, or a run folder.")] = None,
+    measures: Annotated[Path | None, Option(metavar="FILE", help="The measures that go with it.")] = None,
     samples: o.Samples = None,
     seed: o.Seed = 0,
     scheduler: o.Scheduler = None,
@@ -89,7 +91,7 @@ def simulate(
     session.run(
         lambda say: ocp.simulate(
             ocp.load(scenario, session.overrides(set_), model=model), strategy, schedule=schedule, samples=samples,
-            seed=seed, scheduler=scheduler, progress=say,
+            measures=measures, seed=seed, scheduler=scheduler, progress=say,
         ),
         out, force, json,
     )  # fmt: skip

@@ -15,9 +15,10 @@ from ocp.inputs.scenarios.products import rule_mistakes
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
 from ocp.inputs.values.series import Steps
+from ocp.modeling.applied import Applied
 from ocp.modeling.calls import stacked
 from ocp.modeling.controls import Controls
-from ocp.modeling.model import Dose, Model
+from ocp.modeling.model import Dose, Model, Outcome
 from ocp.modeling.vaccine import Vaccine
 
 
@@ -58,15 +59,24 @@ class Declaration:
         symbols = {name: ca.MX.sym(f"p.{name}", numbers[name].numel()) for name in self._varying}
         shaped = {name: ca.reshape(symbol, numbers[name].shape) for name, symbol in symbols.items()}
 
-        p = Parameters(numbers | shaped, self._varying, self._values)
-        model = Model(self.strata, p, scenario.products)
+        applied = Applied(scenario)
+        values = {name: applied.reduced(name, value) for name, value in (numbers | shaped).items()}
+        model = Model(self.strata, p := Parameters(values, self._varying, self._values), scenario.products, applied)
         scenario.model.declare(model, p)
+        self.own_totals = list(model._totals)
+        for name, (rate, label) in applied.totals({key: each.value for key, each in model._totals.items()}).items():
+            model._totals[name] = Outcome(model._vector(rate), label)
+        self.vaccinates = bool(model._doses)
+        if scenario.measures and model._states and not model._doses:  # a plan has a row for doses all the same
+            first = next(iter(model._states))
+            model.dose({first: first})
         self.states, self.tallies, self.flows, self.doses = (model._states, model._tallies, model._flows, model._doses)
         self.ageing = model._ageing
         self.totals, self.levels, self.initial = model._totals, model._levels, model._initial
         self.calibration = model._calibration
         self.smoothing = ca.MX.sym("smoothing width")
-        self.context = stacked([*symbols.values(), model.day, model._scale, self.smoothing])
+        self.applied = applied.symbols  # the context begins with them
+        self.context = stacked([self.applied, *symbols.values(), model.day, model._scale, self.smoothing])
         used = [flow.people for flow in self.flows]
         used += [outcome.value for outcome in (*self.totals.values(), *self.levels.values())]
         used += [share for dose in self.doses for targets in dose.moves.values() for share in targets.values()]
@@ -74,6 +84,13 @@ class Declaration:
         self.state = stacked(list(self.states.values()))
         self._check()
         self.controls = self._of_tracks(model._vaccine) if model._vaccine else self._of_doses()
+        self.applied_from_plan = applied.from_plan(self.controls)
+        for measure, strength in applied.strengths.items():
+            if not ca.depends_on(stacked([flow.people for flow in self.flows]), strength):
+                raise InputError(
+                    f"{scenario.path}: {measure.key('reduces')}: lowering {' or '.join(measure.reduces)} during the "
+                    "epidemic changes nothing in this model. Choose another parameter."
+                )
 
     def _of_tracks(self, vaccine: Vaccine) -> Controls:
         for name in self._specs:
@@ -151,7 +168,7 @@ class Declaration:
         return self._contexts(values, self.scenario.day_zero, 1)[0]
 
     def _contexts(self, values: Mapping[str, Any], first: date, days: int) -> np.ndarray:
-        columns = []
+        columns = [np.zeros((days, self.applied.numel()))]
         for name in self._varying:
             value = self._at.get(name, values.get(name, self._values[name]))
             if isinstance(value, Steps):  # its first value also holds for a day zero before it
@@ -174,6 +191,7 @@ class Declaration:
         for name, level in self.levels.items():
             slope = ca.jtimes(level.value, self.state, ca.DM.ones(self.state.numel()))
             changing = {f"p.{key}" for key, value in self._values.items() if isinstance(value, Steps)} | {"day number"}
+            changing |= symbols_in(self.applied)
             if symbols_in(slope) & (set(self.states) | (changing if level.objective else set())):
                 raise InputError(f"{path}: the level '{name}' must be a sum of compartments with fixed weights.")
         for section, state in self.scenario.states.items():

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from ocp.modeling.calls import compiled, stacked
 from ocp.modeling.declaration import Declaration, symbols_in
@@ -21,6 +22,7 @@ class Equations:
         self.scenario = declaration.scenario
         self.dosing = Dosing(declaration, shortage, largest_pool)
         self.doses = self.dosing.doses
+        self.plan = ca.MX.sym("plan", declaration.applied_from_plan.shape[1])  # a day's doses, and then its measures
 
     def slopes(self, compartments: Sequence[str]) -> Any:
         """The daily change of these compartments. Doses are part of it unless they come as pulses."""
@@ -56,11 +58,18 @@ class Equations:
         return [name for name in states if name in needed]
 
     def function(self, name: str, compartments: Sequence[str], outputs: Sequence[Any]) -> ca.Function:
-        """A function of the listed compartments, the doses and the context."""
-        state = stacked([self.declaration.states[compartment] for compartment in compartments])
-        return compiled(name, [state, self.doses, self.declaration.context], outputs)
+        """A function of the listed compartments, a day's plan and the context."""
+        declared = self.declaration
+        state = stacked([declared.states[compartment] for compartment in compartments])
+        function = compiled(name, [state, self.doses, declared.context], outputs)
+        if not declared.applied.numel():
+            return function
+        state, context = (ca.MX.sym(name, each.numel()) for name, each in (("x", state), ("c", declared.context)))
+        applied = ca.densify(ca.DM(sparse.csc_matrix(declared.applied_from_plan)) @ self.plan)
+        inputs = [state, self.plan[: self.doses.numel()], ca.vertcat(applied, context[applied.numel() :])]
+        return compiled(name, [state, self.plan, context], function.call(inputs, True, False))
 
-    def day(self, compartments: Sequence[str], rates: Any, state: Any, doses: Any, context: Any) -> list[Any]:
+    def day(self, compartments: Sequence[str], rates: Any, state: Any, plan: Any, context: Any) -> list[Any]:
         """The next day's state, the day's integral of `rates`, and, if exact, the doses delivered."""
         exact, scenario = self.shortage == "exact", self.scenario
         step_days = 1 / scenario.steps_per_day
@@ -71,7 +80,7 @@ class Equations:
         sums: list[Any] = [0, 0] if exact else [0]
         if scenario.pulsed:
             jump = function("jump", [self.jumps(compartments)], self.dosing.delivered(pulse=True))
-            change, *sums[1:] = jump.call([state, doses, context])
+            change, *sums[1:] = jump.call([state, plan, context])
             state = state + change
         delivered = ca.MX.zeros(self.doses.numel()) if scenario.pulsed else self.dosing.delivered(pulse=False)
         field = function("field", [self.slopes(compartments), rates], delivered)
@@ -79,7 +88,10 @@ class Equations:
         if exact and self.declaration.drains:
             cap = self.function("cap", compartments, [self.dosing.available(step_days)])
         for _ in range(scenario.steps_per_day):
-            given = ca.fmin(doses, ca.fmax(cap(state, doses, context), 0)) if cap else doses
+            given = plan
+            if cap:
+                doses, measures = ca.vertsplit(plan, [0, self.doses.numel(), plan.numel()])
+                given = ca.vertcat(ca.fmin(doses, ca.fmax(cap(state, plan, context), 0)), measures)
             change, *parts = INTEGRATORS[scenario.integrator].step(
                 lambda point, given=given: field.call([point, given, context], True, False),  # type: ignore[misc]
                 state,

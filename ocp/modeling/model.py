@@ -10,6 +10,7 @@ import numpy as np
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.products import Product
 from ocp.inputs.values.strata import Strata
+from ocp.modeling.applied import Applied
 from ocp.modeling.controls import Controls
 from ocp.modeling.vaccine import Track, Vaccine
 
@@ -52,8 +53,8 @@ class Calibration:
 class Model:
     """Handed to a model file's `declare(model, p)`. Values are vectors over the strata, in people."""
 
-    def __init__(self, strata: Strata, p: "Parameters", products: Sequence[Product]) -> None:
-        self._p, self._products = p, products
+    def __init__(self, strata: Strata, p: "Parameters", products: Sequence[Product], applied: Applied) -> None:
+        self._p, self._products, self._applied = p, products, applied
         self._vaccine: Vaccine | None = None
         self.regions, self.groups = strata.regions, strata.groups
         self.population = ca.DM(strata.population.ravel())
@@ -179,6 +180,10 @@ class Model:
         """
         self._calibration = Calibration(reproduction_number, naive, at or {})
         return self._scale
+
+    def doses(self, product: str | None = None) -> Expression:
+        """The doses that are scheduled for the day, of one product or of all."""
+        return self._applied.doses(product)
 
     def per_person(self, people: Expression) -> Expression:
         """People as a share of their stratum; 0 in an empty one."""

@@ -13,6 +13,7 @@ from ocp.errors import InputError
 from ocp.inputs import sizes
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.dose_table import DoseRecords
+from ocp.modeling.applied import measure_columns
 from ocp.modeling.calls import Call, compiled, stacked
 from ocp.modeling.declaration import Declaration
 from ocp.modeling.earlier import after_earlier_doses
@@ -54,6 +55,7 @@ class System:
         self.equations = Equations(declared, "exact")
         self.compartments = list(declared.states)
         self.dose_shape = (len(declared.doses), scenario.dose_groups.count)
+        self.plan_shape = (len(declared.doses) + len(scenario.measures), scenario.dose_groups.count)
         self.drains = declared.drains
         self.controls = declared.controls
         self.labels = {name: total.label for name, total in declared.totals.items()} | {
@@ -81,7 +83,7 @@ class System:
         return compiled("read", [declared.state, declared.context], outputs)
 
     def _daily_step(self, rates: Sequence[Any]) -> ca.Function:
-        inputs = [ca.MX.sym("x", self.declaration.state.numel()), self.equations.doses, self.declaration.context]
+        inputs = [ca.MX.sym("x", self.declaration.state.numel()), self.equations.plan, self.declaration.context]
         outputs = self.equations.day(self.compartments, stacked(rates), *inputs)
         return compiled("day", inputs, outputs)
 
@@ -206,15 +208,39 @@ class System:
         days = self.scenario.counted_days
         return Call(self._step.mapaccum(days)), Call(self._read.map(days + 1))
 
-    def run(self, doses: np.ndarray, setting: Setting | None = None) -> Trajectory:
-        """Simulates doses (days, controls, dose groups) with the scenario's own integrator."""
-        setting = setting or self.nominal
+    def as_plan(self, doses: np.ndarray, strengths: np.ndarray | None = None) -> np.ndarray:
+        """Doses and the measures' strengths, which are by region, in one array. A plan stays as it is."""
+        if doses.shape[-2] == self.plan_shape[0]:
+            return doses
+        plan = np.zeros((*doses.shape[:-2], *self.plan_shape))
+        plan[..., : len(self.controls), :] = doses
+        for index, measure in enumerate(self.scenario.measures if strengths is not None else ()):
+            assert strengths is not None
+            columns = measure_columns(self.scenario, measure)
+            plan[..., len(self.controls) + index, columns] = strengths[..., index, : len(columns)]
+        return plan
+
+    def doses_in(self, plan: np.ndarray) -> np.ndarray:
+        return plan[:, : len(self.controls)]
+
+    def strengths_in(self, plan: np.ndarray) -> np.ndarray:
+        """Days by measures by regions."""
+        strengths = np.zeros((len(plan), len(self.scenario.measures), len(self.scenario.strata.regions)))
+        for index, measure in enumerate(self.scenario.measures):
+            strengths[:, index] = plan[:, len(self.controls) + index, measure_columns(self.scenario, measure)]
+        return strengths
+
+    def run(self, plan: np.ndarray, setting: Setting | None = None) -> Trajectory:
+        """Simulates a plan, or doses without measures, with the scenario's own integrator."""
+        plan, setting = self.as_plan(plan), setting or self.nominal
         declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
         advance, read = self._horizon
-        later, sums, delivered = advance(setting.state, doses, setting.contexts)
+        later, sums, delivered = advance(setting.state, plan, setting.contexts)
         states = np.vstack([setting.state.reshape(1, -1), later])
         self._check(states)
-        held, available = read(states, np.vstack([setting.contexts, setting.contexts[-1:]]))
+        contexts = np.vstack([setting.contexts, setting.contexts[-1:]])
+        contexts[:-1, : declared.applied.numel()] = plan.reshape(days, -1) @ declared.applied_from_plan.T
+        held, available = read(states, contexts)
         totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
         levels = dict(zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2)))
         outcomes = {name: float(values.sum()) for name, values in totals.items()}

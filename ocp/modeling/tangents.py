@@ -46,7 +46,7 @@ class Tangents:
 
         names = equations.needed_for([totals, levels])
         self._rows = [system.compartments.index(name) for name in names]
-        inputs = [ca.MX.sym("x", len(names) * scenario.strata.count), equations.doses, declared.context]
+        inputs = [ca.MX.sym("x", len(names) * scenario.strata.count), equations.plan, declared.context]
         after, sums, _ = equations.day(names, totals, *inputs)
         held = equations.function("levels", names, [levels]).call(inputs, True, False)[0]
         day = compiled("day", inputs, [ca.vertcat(after, sums, held)])
@@ -93,6 +93,7 @@ class Tangents:
     def __call__(self, values: Values, setting: Setting, doses: np.ndarray, trajectory: Trajectory) -> np.ndarray:
         """Days by outputs (the totals, then the levels) by directions."""
         declared, days = self._system.declaration, len(doses)
+        doses = self._system.as_plan(doses)
         of_state, of_target = self._first(declared.contexts(values)[0], declared.day_zero_context(values))
         of_scale = self._scale_slopes(values, setting, of_state, of_target.ravel())
         tangent = of_state.reshape(*setting.state.shape, -1)[self._rows].reshape(-1, self._count)

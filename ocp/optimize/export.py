@@ -21,11 +21,14 @@ def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: st
 
     A group's last people are reached only by a few doses too many, so trimming can cost some of them.
     """
-    plan = within_supply(campaign.limits, space.doses(decisions))
-    rollout = campaign.score(name, plan)
+    system, limits, whole = campaign.system, campaign.limits, space.doses(decisions)
+    if limits.fixed_doses is not None:
+        return campaign.score(name, whole)
+    plan, strengths = within_supply(limits, system.doses_in(whole)), system.strengths_in(whole)
+    rollout = campaign.score(name, system.as_plan(plan, strengths))
     if rollout.undelivered_doses <= _WASTE * plan.sum():
         return rollout
-    trimmed = campaign.score(name, without_doses_for_nobody(campaign.limits, plan))
+    trimmed = campaign.score(name, system.as_plan(without_doses_for_nobody(limits, plan, strengths), strengths))
     saved = rollout.undelivered_doses - trimmed.undelivered_doses
     lost = campaign.count(rollout.trajectory.delivered - trimmed.trajectory.delivered)
     worth_it = lost < 0.05 * saved or saved > _SOME_WASTE * plan.sum()
@@ -40,6 +43,8 @@ def tidy_and_plain(campaign: Campaign, problem: Problem, finished: Finished, nam
     tidy = np.where(plain > _DUST * totals[batches] / max(space.width, 20), plain, 0)
     tidy *= totals[batches] > _IDLE
     tidy *= (1 + _SLACK) * (totals / np.bincount(batches, tidy).clip(1e-300))[batches]
+    strengths = np.where(plain < _IDLE, 0, np.where(plain > 1 - _SLACK, 1, plain))
+    tidy = np.where(space.is_dose, tidy, strengths)
     steep = np.abs(problem.gradient(point, lagrangian(problem, finished.screened, point, finished.weights)[0]))
     reluctance = 1 + steep / max(steep.max(), 1e-300)
     return [export(campaign, space, project(space, each, reluctance), name) for each in (tidy, plain)]

@@ -13,16 +13,17 @@ _CHANGE = 0.02  # of a day's doses
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A stream is one stock in one place. A column is one control for one dose group."""
+    """A stream is one stock in one place. A column is one control for one dose group, or a measure somewhere."""
 
     periods: np.ndarray  # each day's, numbered from 0
     profile: np.ndarray  # days by streams: the doses that a decision of 1 gives
-    streams: np.ndarray  # each column's
+    streams: np.ndarray  # each column's, as far as they are doses
+    strengths: np.ndarray  # days by the columns after those: the strength that a decision of 1 gives
     allowed: np.ndarray | bool = True  # for each period and column in turn: whether it is a decision
 
     @property
     def by_column(self) -> np.ndarray:
-        return self.profile[:, self.streams]
+        return np.hstack([self.profile[:, self.streams], self.strengths])
 
     @property
     def first_days(self) -> np.ndarray:
@@ -39,7 +40,9 @@ class Grid:
     def cut_to_follow(self, doses: np.ndarray) -> "Grid":
         """With a new period wherever a schedule's daily mix changes by more than rounding explains."""
         periods, profile, totals = self.periods, self.by_column, self.profile.sum(axis=1)
-        begins, flat, opening = np.diff(periods, prepend=-1) > 0, doses.reshape(len(doses), -1), None
+        flat, strengths = np.split(doses.reshape(len(doses), -1), [len(self.streams)], axis=1)
+        begins, profile, opening = np.diff(periods, prepend=-1) > 0, profile[:, : len(self.streams)], None
+        begins[1:] |= np.diff(strengths, axis=0).any(axis=1)
         for day in np.flatnonzero(totals):
             if opening is not None and periods[opening] == periods[day]:
                 known = profile[opening] > 0
@@ -48,7 +51,7 @@ class Grid:
                     continue
                 begins[day] = True
             opening = day
-        return Grid(begins.cumsum() - 1, self.profile, self.streams)
+        return Grid(begins.cumsum() - 1, self.profile, self.streams, self.strengths)
 
 
 def _places(limits: Limits) -> list[tuple[Stock, int]]:
@@ -91,8 +94,12 @@ def usual_grid(limits: Limits, every: int | None = None) -> Grid:
     """The scenario's periods, or those of `every` days. Doses follow the supply and the capacity."""
     profile = np.column_stack([_usual_profile(limits, stock, place) for stock, place in _places(limits)])
     profile = profile.clip(max=limits.people.willing.sum() * 2 + limits.people.before.sum())
-    profile[: limits.first_day] = 0
-    return Grid(decision_periods(limits.system, every), profile, _streams(limits))
+    most = limits.measures.most[:, :, None] + 0 * limits.measures.taken
+    strengths = limits.system.as_plan(limits.past, most)[:, len(limits.controls) :].reshape(len(profile), -1)
+    profile[: limits.first_day] = strengths[: limits.first_day] = 0
+    return Grid(
+        decision_periods(limits.system, every), profile * (limits.fixed_doses is None), _streams(limits), strengths
+    )
 
 
 def _prompt_profile(periods: np.ndarray, usual: np.ndarray, stock: Stock, place: int) -> np.ndarray:
@@ -112,4 +119,4 @@ def prompt_grid(limits: Limits, usual: Grid) -> Grid | None:
     """
     own = zip(usual.profile.T, _places(limits))
     profile = np.column_stack([_prompt_profile(usual.periods, each, *place) for each, place in own])
-    return None if np.allclose(profile, usual.profile, rtol=_CHANGE) else Grid(usual.periods, profile, usual.streams)
+    return None if np.allclose(profile, usual.profile, rtol=_CHANGE) else replace(usual, profile=profile)

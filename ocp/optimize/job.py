@@ -52,7 +52,7 @@ class Job:
         goal, outcomes, draws = self.goal, rollout.outcomes, self.draws
         value = goal.value(outcomes)
         if draws is not None:
-            runs = in_parallel(lambda setting: draws.system.run(rollout.doses, setting).outcomes, draws.settings)
+            runs = in_parallel(lambda setting: draws.system.run(rollout.plan, setting).outcomes, draws.settings)
             value = tail_mean(np.array([goal.value(drawn) for drawn in runs]), goal.tail)
         over = [(outcomes[name] - cap) / self.campaign.stake(name) - _NEARLY_MET for name, cap in goal.caps.items()]
         usable = rollout.keeps_limits and goal.meets_caps(outcomes)

@@ -1,5 +1,6 @@
 """Takes a goal through the stages: screen several starts, finish the best, and pick the schedule to report."""
 
+import copy
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ocp.errors import InfeasibleError, SolverError, warn
+from ocp.inputs.scenarios.measures import RESTRICTION
 from ocp.optimize.export import export
 from ocp.optimize.goal import Goal
 from ocp.optimize.grid import prompt_grid, usual_grid
@@ -49,7 +51,8 @@ class Optimizer:
         system, settings = (self.draws.system, self.draws.settings) if self.draws else (campaign.system, [])
         if outcomes not in self._responses:
             largest_pool = min(_POOL_DAYS * self.space.unit, campaign.limits.supplies.usable[-1])
-            self._responses[outcomes] = Response(system, outcomes, self.draws is None, largest_pool)
+            pools = self.draws is None and campaign.limits.fixed_doses is None
+            self._responses[outcomes] = Response(system, outcomes, pools, largest_pool)
         doses = max(1.0, *map(campaign.planned_doses, campaign.baselines.values()))
         cap_scales = {name: campaign.stake(name) for name in goal.caps}
         return Problem(
@@ -60,7 +63,7 @@ class Optimizer:
         return self.problem(job.goal, at_stake(job.unvaccinated, (each.value for each in job.baselines)))
 
     def decisions(self, rollout: Rollout) -> np.ndarray:
-        return nearest_within_limits(self.space, rollout.doses)
+        return nearest_within_limits(self.space, rollout.plan)
 
     def sketch(self, goal: Goal, start: Rollout, from_day: int = 0) -> Rollout:
         """A quick answer by screening alone. Periods that begin before `from_day` stay as they are."""
@@ -76,8 +79,24 @@ class Optimizer:
 
         The result is never worse than those, the baselines, or `rivals`.
         """
+        starts = self.options.starts if starts is None else starts
         with threadpool_limits(1):
-            return self._solved(self.job(goal), warm, self.options.starts if starts is None else starts, rivals)
+            return self._within_budget(goal)._solved(self.job(goal), warm, starts, rivals)
+
+    def _within_budget(self, goal: Goal) -> "Optimizer":
+        """Without the measures' decisions if their budget is spent, as an interior method cannot hold them at 0."""
+        limits, grid = self.campaign.limits, self.space.grid
+        budget = goal.caps.get(RESTRICTION, np.inf) if limits.scenario.measures else np.inf
+        if (
+            budget > self.campaign.unvaccinated.outcomes.get(RESTRICTION, 0)
+            or limits.measures.least[limits.first_day :].any()
+        ):
+            return self
+        spent = copy.copy(self)
+        spent.space = feasible_space(
+            limits, self.campaign.standard.trajectory, replace(grid, strengths=0 * grid.strengths)
+        )
+        return spent
 
     def _solved(self, job: Job, warm: Sequence[Rollout], starts: int, others: Sequence[Rollout]) -> Solution:
         problem = self._problem_of(job)
@@ -149,23 +168,34 @@ class Optimizer:
         return [] if lowest is None else [job.judged(lowest)]
 
     def _past_the_peak(self, job: Job, best: Candidate, rivals: Sequence[Candidate]) -> Candidate:
-        """Doses after a peak do not change it, so the solver may waste them. They go to the first total."""
+        """Doses after a peak do not change it or the restriction that caps it. They go to the first total."""
         goal, totals, trajectory = job.goal, self.campaign.system.declaration.totals, best.rollout.trajectory
-        if self.draws or self.watch.reason or any(name in totals for name in goal.weights):
+        if self.draws or self.watch.reason or any(name in totals for name in goal.weights.keys() - {RESTRICTION}):
+            return best
+        if not self.space.is_dose.any():
             return best
         caps, last = dict(goal.caps), 0
         for name in goal.weights:
-            peak, stake = trajectory.outcomes[name], self.campaign.stake(name)
-            caps[name] = peak + 2e-3 * stake
-            last = max(last, np.flatnonzero(trajectory.series(name).sum(axis=1) >= peak - 1e-3 * stake)[-1])
+            caps[name] = trajectory.outcomes[name] + 2e-3 * self.campaign.stake(name)
+        for name in [name for name in (caps if RESTRICTION in goal.weights else goal.weights) if name not in totals]:
+            near = trajectory.outcomes[name] - 1e-3 * self.campaign.stake(name)
+            last = max(last, np.flatnonzero(trajectory.series(name).sum(axis=1) >= near)[-1])
         try:
             later = self.sketch(Goal({next(iter(totals)): 1.0}, caps), best.rollout, last)
         except SolverError as error:
             warn(f"The doses after the peak could not be improved: {error}.")
             return best
-        joined = self.campaign.score(later.name, np.concatenate([best.rollout.doses[:last], later.doses[last:]]))
+        doses = np.concatenate([best.rollout.doses[:last], later.doses[last:]])
+        joined = self.campaign.score(later.name, self.campaign.system.as_plan(doses, best.rollout.strengths))
         most = min([best.value + job.tie(best) / 10, *(rival.value for rival in rivals if rival.usable)])
-        return next((each for each in map(job.judged, (joined, later)) if each.usable and each.value <= most), best)
+        return next(
+            (
+                each
+                for each in map(job.judged, (joined, later)[: 1 if self.campaign.scenario.measures else 2])
+                if each.usable and each.value <= most
+            ),
+            best,
+        )
 
 
 def _without_choice(job: Job, method: Method) -> Solution:
@@ -204,7 +234,7 @@ def _gone_on(job: Job, search: Search, rivals: Sequence[Candidate], usual: DoseS
     better = challenger(job, attempt, rivals, search.steps)
     if better is None or job.watch.reason:
         return search, []
-    grid = usual.grid.cut_to_follow(better.rollout.doses) if better in rivals else attempt.problem.space.grid
+    grid = usual.grid.cut_to_follow(better.rollout.plan) if better in rivals else attempt.problem.space.grid
     try:
         search = search.with_finished(job, screened_on(job, attempt.problem, grid, better.rollout))
     except (InfeasibleError, SolverError):  # the verdict then names the better schedule, and claims no optimum

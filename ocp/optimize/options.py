@@ -16,6 +16,7 @@ _SEGMENTS = 6
 _ELEMENT_DAYS = 3.5
 _AFFORDABLE_FLOPS = 4e10  # for one exact Hessian
 _AFFORDABLE_STAGES = 400  # each is chained in Python; beyond this, many quasi-Newton steps cost less
+_PLATEAU_ALLOWANCE = 12  # times both
 _FEW_DECISIONS = 100  # a quasi-Newton estimate learns so few directions quickly
 
 
@@ -59,6 +60,8 @@ class Method:
         self._stages = problem.response.stages
         self._states = problem.response.feedback_compartments() * scenario.strata.count
         robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS
+        # Measures hold a level at its cap for weeks on end, and straight lines for all those days do not settle.
+        self._allowance = _PLATEAU_ALLOWANCE if scenario.measures and problem.response.peaks else 1
         self.name = options.method
         if self.name == "auto":
             exact = not robust and not few and not problem.response.drains and self._affordable(self._segment_days)
@@ -86,7 +89,8 @@ class Method:
     def _affordable(self, segment_days: int) -> bool:
         columns = self._columns(segment_days)
         chain = 2 * self._stages * self._states * columns * (2 * self._states + columns)
-        return self._stages <= _AFFORDABLE_STAGES and chain + self._days / segment_days * columns**3 < _AFFORDABLE_FLOPS
+        flops = chain + self._days / segment_days * columns**3
+        return max(self._stages / _AFFORDABLE_STAGES, flops / _AFFORDABLE_FLOPS) <= self._allowance
 
     def _bytes(self) -> float:
         """Stored derivatives and the factors of IPOPT's linear system, with constants from measured runs."""

@@ -78,7 +78,7 @@ class Problem:
 
     @cached_property
     def pools(self) -> np.ndarray:
-        groups = self.space.index % self.space.width
+        groups = self.space.index[self.space.is_dose] % self.space.width
         return np.unique(groups) if self.response.drains else groups[:0]
 
     @cached_property
@@ -190,14 +190,15 @@ class Problem:
 
     @cached_property
     def _pool_of_decision(self) -> np.ndarray:
-        return np.searchsorted(self.pools, self.space.index % self.space.width)
+        return np.searchsorted(self.pools, self.space.index[self.space.is_dose] % self.space.width)
 
     def overdraft_rows(self, point: Point) -> sparse.csr_array:
         """Each overdraft's slope in its own group's decisions. What it leaves out is small."""
         if not len(self.pools):
             return sparse.csr_array((0, self.space.size))
         slopes = self.space.pull_back(self.response.pool_slopes(point.runs[0])) / self.space.unit
-        return sparse.csr_array((slopes, (self._pool_of_decision, np.arange(self.space.size))))
+        doses, shape = np.flatnonzero(self.space.is_dose), (len(self.pools), self.space.size)
+        return sparse.csr_array((slopes[doses], (self._pool_of_decision, doses)), shape=shape)
 
     def exact_form(self, point: Point, cap_prices: np.ndarray, pool_prices: np.ndarray) -> ExactForm:
         """Peaks become a variable above every day's level, and a tail's mean its linear program."""

@@ -58,7 +58,7 @@ class Response:
         self.first_pool = len(self.totals) + len(self.peaks) * self.days
         self.size = self.first_pool + self.pool.numel()
 
-        state, doses, context = (ca.MX.sym("x", len(self.compartments) * strata), equations.doses, declared.context)
+        state, doses, context = (ca.MX.sym("x", len(self.compartments) * strata), equations.plan, declared.context)
         after, sums = equations.day(self.compartments, self.rates, state, doses, context)
         levels = equations.function("levels", self.compartments, [self.levels])
         self._levels = Call(levels)
@@ -90,7 +90,7 @@ class Response:
         return contexts
 
     def first_levels(self, setting: Setting) -> np.ndarray:
-        nothing = np.zeros(self.equations.doses.numel())
+        nothing = np.zeros(self.equations.plan.numel())
         return self._levels(self.first_state(setting), nothing, setting.contexts[0])[0].ravel()
 
     def place(self, outcome: str) -> slice:
@@ -125,4 +125,5 @@ class Response:
     def pool_slopes(self, run: Pass) -> np.ndarray:
         """By day and group: what a dose takes from the final pool, if the force of infection stays as it is."""
         staying = (1 - run.hazards).clip(1e-3)
-        return np.vstack([staying[:0:-1].cumprod(axis=0)[::-1], np.ones(staying.shape[1])])
+        slopes = np.vstack([staying[:0:-1].cumprod(axis=0)[::-1], np.ones(staying.shape[1])])
+        return np.pad(slopes, [(0, 0), (0, run.doses.shape[1] - slopes.shape[1])])  # the measures' columns

@@ -79,7 +79,7 @@ def screen_starts(job: Job, problem: Problem, given: Sequence[Rollout], random: 
     """In the order given, and then the random ones. After the time limit only the first is made."""
     space, watch = problem.space, job.watch
     names = [rollout.name for rollout in given] + [f"random-{number + 1}" for number in range(random)]
-    standard = job.campaign.standard.doses
+    standard = job.campaign.standard.plan
     racing = problem.response.work > _COSTLY_WORK and len(names) > _LEADERS
 
     def begin(index: int) -> Screening | None:
@@ -87,7 +87,7 @@ def screen_starts(job: Job, problem: Problem, given: Sequence[Rollout], random: 
             return None
         began = time.perf_counter()
         watch.say(f"Screening start {index + 1} of {len(names)}")
-        doses = given[index].doses if index < len(given) else standard
+        doses = given[index].plan if index < len(given) else standard
         try:
             decisions = nearest_within_limits(space, doses)
             if index >= len(given):

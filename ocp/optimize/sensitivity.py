@@ -17,7 +17,7 @@ def sensitivity(job: Job, verdict: Verdict) -> Sensitivity | None:
     exported, finished = verdict.exported, verdict.attempt.finished
     problem, prices = replace(verdict.attempt.problem, goal=job.goal), finished.screened
     weights, per_cent = finished.weights if verdict.optimal else None, problem.scale / 100
-    point = prices.point if exported is verdict.attempt.result else problem.at_doses(exported.rollout.doses)
+    point = prices.point if exported is verdict.attempt.result else problem.at_doses(exported.rollout.plan)
     # A schedule as good as IPOPT's has at most its gap, and the same prices.
     priced = prices.point if verdict.optimal else point
     slopes, slackness = lagrangian(problem, prices, priced, weights)
@@ -27,7 +27,8 @@ def sensitivity(job: Job, verdict: Verdict) -> Sensitivity | None:
         return None
 
     def per_dose(of: np.ndarray) -> np.ndarray:
-        return per_cent * problem.daily_gradient(point, problem.without_waste(of)).reshape(problem.space.shape)
+        daily = problem.daily_gradient(point, problem.without_waste(of)).reshape(problem.space.shape)
+        return per_cent * job.campaign.system.doses_in(daily)
 
     gradient = per_dose(problem.smooth(point)[1] if job.goal.caps else slopes)
     switching = per_dose(slopes + problem.overdraft_slopes(prices.pool_prices))

@@ -24,7 +24,8 @@ class Block:
 
 
 class DoseSpace:
-    """A decision is one control for one group in one period, as a share of that period's daily supply of it.
+    """A decision is one control for one group in one period, as a share of that period's daily supply of it;
+    or one measure in one period, as a share of its greatest strength.
 
     Columns are the decisions and then slacks, all at least 0. A running limit has a slack for each
     row and links it to the row before, so that its rows stay short. Rows are in `unit` doses.
@@ -32,11 +33,12 @@ class DoseSpace:
 
     def __init__(self, limits: Limits, grid: Grid, more: Sequence[Limit] = ()) -> None:
         self.limits = limits
-        self.shape = limits.past.shape
+        self.shape = limits.settled.shape
         self.width = int(np.prod(self.shape[1:]))
         self.grid, self.period, self.profile = grid, grid.periods, grid.by_column
         totals = grid.profile.sum(axis=1)
         self.unit = float(totals[totals > 0].mean()) if totals.any() else 1.0
+        self.units = np.append(np.full(len(grid.streams), self.unit), np.ones(grid.strengths.shape[1]))  # by column
         days, columns = np.nonzero(self.profile)
         places = days * self.width + columns, self.period[days] * self.width + columns
         shape = self.profile.size, (self.period[-1] + 1) * self.width
@@ -44,11 +46,12 @@ class DoseSpace:
         self._supply = self._by_period(self.profile)
         self._increments_of: dict[Limit, sparse.csr_array] = {}
         self.free = (self._supply > 0) & grid.allowed
-        every = [*limits.all, *more]
+        every = [*([*limits.all, *more] if limits.fixed_doses is None else []), *limits.measures.limits]
         for limit in every:
             self.free &= ~self._forced_to_zero(limit)
         self.index = np.flatnonzero(self.free)
         self.size = len(self.index)
+        self.is_dose = self.index % self.width < len(grid.streams)  # for each decision
         self._assemble(every)
         del self._increments_of, self._spread
 
@@ -59,7 +62,8 @@ class DoseSpace:
     def batches(self) -> np.ndarray:
         """For each decision, a number that it shares with those that divide the same doses."""
         periods, columns = np.divmod(self.index, self.width)
-        return periods * self.grid.profile.shape[1] + self.grid.streams[columns]
+        streams = np.append(self.grid.streams, np.arange(len(self.grid.streams), self.width))
+        return np.unique(periods * self.width + streams[columns], return_inverse=True)[1]
 
     def waiving(self, shortfalls: np.ndarray) -> "DoseSpace":
         """The same space, in which each column may fall this far below 0."""
@@ -68,13 +72,14 @@ class DoseSpace:
         return space
 
     def people(self) -> np.ndarray:
-        """For each decision: the size of its group, in periods' worth of supply."""
-        return self.limits.scenario.dose_groups.population[self.index % self.shape[2]] / self._supply[self.index]
+        """For each decision: the size of its group, in periods' worth of supply. A measure has 1."""
+        people = self.limits.scenario.dose_groups.population[self.index % self.shape[2]]
+        return np.where(self.is_dose, people / self._supply[self.index], 1)
 
     def doses(self, decisions: np.ndarray) -> np.ndarray:
         table = np.zeros(len(self.free))
         table[self.index] = decisions[: self.size]
-        return (self.profile * table.reshape(-1, self.width)[self.period]).reshape(self.shape) + self.limits.past
+        return (self.profile * table.reshape(-1, self.width)[self.period]).reshape(self.shape) + self.limits.settled
 
     def pull_back(self, by_day: np.ndarray) -> np.ndarray:
         """A gradient in daily doses as a gradient in decisions."""
@@ -89,13 +94,14 @@ class DoseSpace:
         """What each day adds to each of the limit's labels; rows run through the days label by label."""
         if limit not in self._increments_of:
             days, labels = limit.bound.shape
-            parts = [sparse.kron(term.timing, term.matrix, format="csr") for term in limit.terms]
+            wide = (term.matrix @ sparse.eye_array(term.matrix.shape[1], self.width) for term in limit.terms)
+            parts = [sparse.kron(term.timing, matrix, format="csr") for term, matrix in zip(limit.terms, wide)]
             by_label = np.arange(days * labels).reshape(days, labels).T.ravel()
             self._increments_of[limit] = sparse.csr_array(sum(parts[1:], parts[0]) @ self._spread)[by_label]
         return self._increments_of[limit]
 
     def _room(self, limit: Limit) -> np.ndarray:
-        room = limit.bound - limit.usage(self.limits.past)
+        room = limit.bound - limit.usage(self.limits.settled)
         room[: self.limits.first_day] = np.inf
         return room.T
 
@@ -106,6 +112,8 @@ class DoseSpace:
         if limit.running:
             closed &= ~np.maximum.accumulate(relieved, axis=1)
             closed = np.maximum.accumulate(closed[:, ::-1], axis=1)[:, ::-1]
+        else:
+            closed &= ~relieved
         return (rows > 0).astype(float).T @ closed.ravel().astype(float) > 0
 
     def _daily_rows(self, limit: Limit) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
@@ -161,9 +169,10 @@ class DoseSpace:
             if limit.running:
                 link = sparse.eye_array(count) - sparse.eye_array(count, k=-1) * np.append(np.diff(labels) == 0, 0)
             first, slack = first + count, slack + link.shape[1]
-            matrices.append(rows / self.unit)
+            unit = 1.0 if limit.of_measure else self.unit
+            matrices.append(rows / unit)
             links.append(sparse.csr_array(link))
-            upper.append((link @ room if limit.running else room) / self.unit)
+            upper.append((link @ room if limit.running else room) / unit)
             lower.append(upper[-1] if limit.running else np.full(count, -np.inf))
         self.columns = slack
         self.matrix = sparse.csr_array((0, slack))

@@ -15,6 +15,7 @@ from ocp.modeling.system import System
 from ocp.output import folders, tables
 from ocp.output.spreadsheets import write_csv
 from ocp.rollout.schedule import doses_within_horizon
+from ocp.studies.schedules import MEASURES_FILE, read_strengths, with_measures
 from ocp.studies.sweep import Cell
 
 _ACCIDENT = re.compile(r"\w*(Error|Exception): ")  # how a stored reason begins if it was not the cell's input
@@ -61,8 +62,12 @@ class CellStore:
             self._doses |= {} if doses is None else {index: doses}
             return
         if doses is not None:
+            system = self._system(index)
             with folders.new_file(self._path(index, "csv")) as draft:
-                write_csv(tables.schedule_table(self._system(index), doses), draft)
+                write_csv(tables.schedule_table(system, system.doses_in(doses)), draft)
+            if (measures := tables.measure_table(system, system.strengths_in(doses))) is not None:
+                with folders.new_file(self._path(index, MEASURES_FILE)) as draft:
+                    write_csv(measures, draft)
         with folders.new_file(self._path(index, "json")) as draft:
             draft.write_text(folders.to_json(row), encoding="utf-8")
 
@@ -73,6 +78,7 @@ class CellStore:
         if index in self._doses:
             return self._doses[index]
         system = self._system(index)
-        return doses_within_horizon(
-            read_doses(self._path(index, "csv"), system.scenario.dose_groups, by_day=True), system
-        )
+        scenario = system.scenario
+        doses = doses_within_horizon(read_doses(self._path(index, "csv"), scenario.dose_groups, by_day=True), system)
+        measures = self._path(index, MEASURES_FILE) if scenario.measures else None
+        return with_measures(system, doses, read_strengths(scenario, measures))

@@ -12,8 +12,9 @@ from ocp.output.output import Output, Pictures
 from ocp.output.page import NEGLIGIBLE, Picture, Section, change, lower_first, number
 from ocp.output.result import Result
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions, headline, horizon, uncertainty
+from ocp.output.telling import assumptions, headline, horizon, measures, uncertainty
 from ocp.output.telling.words import broken, footnote, marked, objective_words
+from ocp.studies.effectiveness import cost_effectiveness
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread
 
@@ -39,6 +40,12 @@ class Comparison(Output):
         """Against the best row that keeps the limits and caps. It is NaN where that has next to nothing."""
         table, best = self.table, self._best
         return (100 * (table / best.where(best >= NEGLIGIBLE) - 1)).mask(table == best, 0.0)
+
+    @property
+    def cost_effectiveness(self) -> pd.DataFrame | None:
+        """Against no vaccine and no measures, where the scenario has prices."""
+        allowed = [rollout.name for rollout in self._rollouts if not broken(rollout, self._runs[0].goal)]
+        return cost_effectiveness(self.table, allowed, self._campaign.unvaccinated.name)
 
     @property
     def samples(self) -> pd.DataFrame | None:
@@ -100,6 +107,7 @@ class Comparison(Output):
             Section("What to do depends on the aim", [advice, *headline.small_print(campaign, set_aside)]),
             Section("Outcomes", [absolute, *marks]),
             Section("Percent above the best", [relative]),
+            *measures.effectiveness(campaign, self.cost_effectiveness),
             Section("The schedules", [Picture("schedules", "Doses by group under each strategy")]),
             Section("The epidemic", [Picture("epidemic", "The epidemic under each strategy")]),
         ]
@@ -127,6 +135,8 @@ class Comparison(Output):
     def _write_tables(self, folder: Path) -> None:
         write_csv(self.table.reset_index(), folder / "comparison.csv", digits=0)
         write_csv(self.percent_above_best.reset_index(), folder / "percent_above_best.csv", digits=5)
+        if (table := self.cost_effectiveness) is not None:
+            write_csv(table, folder / "cost_effectiveness.csv")
         if self.samples is not None:
             write_csv(self.samples, folder / "samples.csv")
 

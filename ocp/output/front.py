@@ -15,6 +15,7 @@ from ocp.output.telling import headline, horizon
 from ocp.output.telling.assumptions import assumptions
 from ocp.output.telling.schedule import outcome_text
 from ocp.output.telling.words import footnote
+from ocp.rollout.campaign import Rollout
 from ocp.stakes import NOTICEABLE
 from ocp.studies.pareto import TradeOff
 from ocp.studies.priorities import priorities
@@ -36,10 +37,16 @@ class Front(Output):
         self._goal = Goal({first: 1.0}, {second: chosen.outcomes[second]})
         self._priorities = priorities(found.campaign, self._goal, chosen)
 
-    def schedule(self, point: int) -> pd.DataFrame:
+    def _point(self, point: int) -> Rollout:
         if point not in self.table.index:
             raise InputError(f"The front has the points 1 to {len(self.table)}, not {point}.")
-        return tables.schedule_table(self._found.campaign.system, self._found.points[point - 1].doses)
+        return self._found.points[point - 1]
+
+    def schedule(self, point: int) -> pd.DataFrame:
+        return tables.schedule_table(self._found.campaign.system, self._point(point).doses)
+
+    def measures(self, point: int) -> pd.DataFrame | None:
+        return tables.measure_table(self._found.campaign.system, self._point(point).strengths)
 
     def _title(self) -> str:
         return f"The trade-off between {self._words[0]} and {self._words[1]} ({self.status})"
@@ -129,3 +136,5 @@ class Front(Output):
         (folder / "schedules").mkdir()
         for point in self.table.index:
             write_csv(self.schedule(point), folder / "schedules" / f"point-{point:02}.csv")
+            if (measures := self.measures(point)) is not None:
+                write_csv(measures, folder / "schedules" / f"point-{point:02}-measures.csv")

@@ -9,6 +9,7 @@ from ocp.inputs.toml_text import read_toml
 from ocp.modeling.system import System
 from ocp.optimize.options import METHODS
 from ocp.output.telling.assumptions import brief
+from ocp.rollout.measure_rules import MEASURE_RULES
 from ocp.rollout.strategies import NATIONAL, REGIONAL
 
 
@@ -23,10 +24,14 @@ def built_ins() -> str:
         for name, path in built_in_scenarios().items()
     }
     models = {name: ast.get_docstring(ast.parse(path.read_bytes())) or "" for name, path in built_in_models().items()}
-    strategies = NATIONAL | {
-        '"60+ > 20-59"': "A priority list. Groups that it leaves out get nothing.",
-        REGIONAL[0]: f"Regions by population, oldest first. Also: {', '.join(REGIONAL[1:])}.",
-    }
+    strategies = (
+        NATIONAL
+        | MEASURE_RULES
+        | {
+            '"60+ > 20-59"': "A priority list. Groups that it leaves out get nothing.",
+            REGIONAL[0]: f"Regions by population, oldest first. Also: {', '.join(REGIONAL[1:])}.",
+        }
+    )
     blocks = [_block("Scenarios", scenarios), _block("Models", models), _block("Strategies", strategies)]
     return "\n\n".join(
         [*blocks, f"Methods\n  {', '.join(METHODS)}", "`ocp list SCENARIO` shows its objectives and keys."]

@@ -50,6 +50,10 @@ class Result(Output):
         return tables.schedule_table(self._system, self._run.rollout.doses)
 
     @property
+    def measures(self) -> pd.DataFrame | None:
+        return tables.measure_table(self._system, self._run.rollout.strengths)
+
+    @property
     def trajectory(self) -> pd.DataFrame:
         return tables.trajectory_table(self._system, self._run.rollout)
 
@@ -94,6 +98,8 @@ class Result(Output):
         rows += [("one point more uptake", "", group, gain, "multiplier") for group, gain in worth.uptake.items()]
         rows += [(what, "", "", gain, "solved again") for what, gain in worth.solved_again.items()]
         table = pd.DataFrame(rows, columns=["change", "product", "where", "gain", "method"])
+        if self.scenario.measures:
+            table["restriction_saved"] = table["gain"] / (worth.per_day_of_restriction or float("nan"))
         return table if self._system.controls.named else table.drop(columns="product")
 
     @property
@@ -157,12 +163,9 @@ class Result(Output):
 
     def _sections(self) -> list[Section]:
         run = self._run
-        sections = [
-            headline.advice(run),
-            telling.gains(run),
-            telling.schedule(run),
-            *by_product(run.campaign, run.rollout),
-        ]
+        sections = [headline.advice(run), telling.gains(run)]
+        if run.campaign.has_vaccine or not self.scenario.measures:
+            sections += [telling.schedule(run), *by_product(run.campaign, run.rollout)]
         sections.append(Section("The epidemic", [Picture("epidemic", "The epidemic beside the baselines")]))
         if run.outlook:
             sections.append(horizon.section(run.campaign, run.outlook))
@@ -185,6 +188,8 @@ class Result(Output):
             "schedule": lambda: draw.schedule(campaign, run.rollout),
             "epidemic": lambda: draw.epidemic(campaign, run.beside_baselines),
         }
+        if self.scenario.measures and not campaign.has_vaccine:
+            del pictures["schedule"]
         if self.regions is not None:
             pictures["regions"] = lambda: draw.regional_outcomes(
                 campaign, [run.rollout, campaign.strategy("pop")], run.outcome
@@ -200,6 +205,6 @@ class Result(Output):
         return pictures
 
     def _write_tables(self, folder: Path) -> None:
-        for name in ("schedule", "trajectory", "regions", "gradient", "marginal_values", "samples"):
+        for name in ("schedule", "measures", "trajectory", "regions", "gradient", "marginal_values", "samples"):
             if (table := getattr(self, name)) is not None:
                 write_csv(table, folder / f"{name}.csv")

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocp.inputs.tables.labels import text_of
+from ocp.inputs.tables.labels import EVERYONE, text_of
 from ocp.inputs.tables.opening import open_table
+from ocp.inputs.values.measure_table import COLUMNS
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import at_stake
@@ -44,6 +45,17 @@ def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
     return by_dose_table(system, {"doses": doses.astype(np.int64)}, days)
 
 
+def measure_table(system: System, strengths: np.ndarray) -> pd.DataFrame | None:
+    """A row for each day of the horizon."""
+    scenario, places = system.scenario, []
+    for index, measure in enumerate(scenario.measures):
+        regions = scenario.strata.regions if measure.by_region else [EVERYONE]
+        places += [(region, measure.name, strengths[:, index, place]) for place, region in enumerate(regions)]
+    dates = pd.date_range(scenario.start, periods=scenario.days)
+    rows = [(date, region, name, values[day]) for day, date in enumerate(dates) for region, name, values in places]
+    return pd.DataFrame(rows, columns=COLUMNS) if places else None
+
+
 def stored_schedule(folder: Path) -> pd.DataFrame:
     """A run's schedule, read without its model."""
     table = open_table(folder / "schedule.csv")
@@ -71,7 +83,10 @@ def outcome_table(rollouts: Sequence[Rollout]) -> pd.DataFrame:
 
 def breach_table(system: System, rollout: Rollout) -> pd.DataFrame:
     date_of = system.scenario.date_of
-    rows = [(b.limit, b.group, date_of(b.day), date_of(b.last_day), round(b.doses)) for b in rollout.breaches]
+    rows = [
+        (b.limit, b.group, date_of(b.day), date_of(b.last_day), round(b.doses, 6 if b.doses < 1 else None))
+        for b in rollout.breaches
+    ]
     return pd.DataFrame(rows, columns=["limit", "group", "first_date", "last_date", "doses"])
 
 

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
 from ocp.modeling.batch import Batch
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.limits import Limits
 from ocp.rollout.playing import Beginning, play
 from ocp.rollout.rules import pro_rata
-
-FOLLOW_UP_DAYS = 730
 
 
 class FollowUp:

@@ -22,6 +22,8 @@ class Kind(Enum):
     SHORTEST_INTERVAL = "shortest interval"
     LONGEST_INTERVAL = "longest interval"
     FAIRNESS = "fairness floor"
+    STRONGEST = "greatest strength"
+    CHANGE = "largest change"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Term:
         return sparse.csr_array((np.ones(len(counted)), (self.on[counted], counted)), shape=(days, days))
 
     def daily(self, doses: np.ndarray) -> np.ndarray:
-        return self.timing @ (self.matrix @ doses.reshape(len(doses), -1).T).T
+        return self.timing @ (self.matrix @ doses.reshape(len(doses), -1)[:, : self.matrix.shape[1]].T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Limit:
     doses_each: int = 1  # in its unit
     controls: tuple[Control, ...] = ()  # those that it is a limit on
     more_uptake: np.ndarray | None = None  # by label: what one point less hesitancy adds to the bound
+
+    of_measure: bool = False  # its unit is strength, and its terms span a whole plan
 
     @property
     def name(self) -> str:
@@ -82,7 +86,7 @@ class Breach:
     group: str
     day: int  # the first on which the limit is broken
     last_day: int
-    doses: float  # the most by which it is broken
+    doses: float  # the most by which it is broken; a strength, for a measure
 
 
 def over_controls(weights: np.ndarray, by_group: sparse.sparray) -> sparse.csr_array:

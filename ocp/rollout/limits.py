@@ -1,11 +1,14 @@
 """Every limit on a schedule. One definition serves the optimiser and the check of a finished schedule."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from ocp.errors import InputError
 from ocp.modeling.system import System, Trajectory
 from ocp.rollout.limit import Breach, Kind, Limit
+from ocp.rollout.measures import Measures
 from ocp.rollout.people import People
 from ocp.rollout.periods import decision_periods, last_days
 from ocp.rollout.schedule import past_doses
@@ -22,7 +25,16 @@ class Limits:
         self.past = past_doses(system)
         self.periods = decision_periods(system)
         self.supplies, self.people = Supplies(system), People(system)
+        self.measures = Measures(system)
+        self.fixed_doses: np.ndarray | None = None  # where they follow a strategy, and are no decision
+        if self.supplies.arrivals.any() and not system.declaration.vaccinates:
+            raise InputError(f"{self.scenario.path}: has a supply, but its model never calls model.dose(...).")
         self.all = [self._forgiving(limit) for limit in (*self.supplies.limits(), *self.people.limits())]
+
+    @cached_property
+    def settled(self) -> np.ndarray:
+        """The part of a plan that is not decided."""
+        return self.system.as_plan(self.past if self.fixed_doses is None else self.fixed_doses, self.measures.taken)
 
     @property
     def waiting(self) -> np.ndarray:
@@ -71,11 +83,11 @@ class Limits:
 
     def breaches(self, doses: np.ndarray, trajectory: Trajectory, rounded: bool = False) -> list[Breach]:
         """`rounded` is for sums of several groups' whole doses, which may each be one off."""
-        found, spare = [], doses[0].size if rounded else 0
-        drift = 1e-6 + 1e-13 * doses.sum()  # of long sums of large numbers
-        for limit in (*self.all, *self.fairness(trajectory)):
-            excess = limit.excess(doses)
-            broken = excess > limit.allowance + spare + drift
+        found, plan = [], self.system.as_plan(doses, self.measures.least)
+        spare = (doses[0].size if rounded else 0) + 1e-6 + 1e-13 * doses.sum()  # and the drift of long sums
+        for limit in (*self.all, *self.fairness(trajectory), *self.measures.limits):
+            excess = limit.excess(plan)
+            broken = excess > limit.allowance + (0 if limit.of_measure else spare)
             for column in np.flatnonzero(broken.any(axis=0)):
                 days = np.flatnonzero(broken[:, column])
                 most = float(excess[:, column].max()) * limit.doses_each

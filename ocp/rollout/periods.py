@@ -1,11 +1,22 @@
 """The periods within which an optimised allocation stays the same."""
 
+from datetime import date
+
 import numpy as np
 
+from ocp.inputs.scenarios.measures import Measure
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.eligibility import age_rules
 from ocp.modeling.system import System
 
 _FOLLOW_UP_PERIOD_DAYS = 28
+
+
+def window(scenario: Scenario, measure: Measure) -> np.ndarray:
+    """Whether it may be in force on each day. It never is in the follow-up."""
+    days = np.arange(scenario.counted_days)
+    first, last = ((each - scenario.start).days for each in (measure.first or date.min, measure.last or date.max))
+    return (days >= first) & (days <= last) & (days < scenario.days)
 
 
 def decision_periods(system: System, every: int | None = None) -> np.ndarray:
@@ -22,6 +33,8 @@ def decision_periods(system: System, every: int | None = None) -> np.ndarray:
     for product in system.controls.products:  # or a group that is barred on one day would lose the whole period
         for holds in age_rules(scenario, product).values():
             begins[1:] |= holds[1:] != holds[:-1]
+    for measure in scenario.measures:
+        begins[1:] |= np.diff(window(scenario, measure))
     return begins.cumsum() - 1
 
 

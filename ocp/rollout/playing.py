@@ -239,7 +239,7 @@ class _Game:
                 for control in limits.controls:
                     self._take(control, day, doses[day, control.index])
             if simulated:
-                state, sums, _ = system.step(state, doses[day], context)
+                state, sums, _ = system.step(state, system.as_plan(doses[day], limits.measures.least[day]), context)
                 self._totals[day] = sums.reshape(self._totals[day].shape)
             so_far[day + 1] = so_far[day] + doses[day]
         return doses

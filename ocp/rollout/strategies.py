@@ -36,6 +36,8 @@ def _oldest_first(scenario: Scenario) -> np.ndarray:
 
 
 def baseline_names(scenario: Scenario) -> list[str]:
+    if scenario.strategies.doses_follow:
+        return list(dict.fromkeys(["none", scenario.strategies.doses_follow]))
     names = [name for name in NATIONAL if name != "most-contacts-first" or _contacts(scenario) is not None]
     return list(dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario.strategies.standard]))
 
@@ -81,6 +83,8 @@ def _signal(limits: Limits, key: str) -> str:
 
 
 def regional_names(limits: Limits) -> tuple[str, ...]:
+    if limits.scenario.strategies.doses_follow:
+        return ()
     return REGIONAL if limits.scenario.strata.has_regions and all(_signal(limits, key) for key in _SIGNALS) else ()
 
 

@@ -58,12 +58,12 @@ def _within_intervals(limits: Limits, control: Control, planned: np.ndarray, tri
     return doses
 
 
-def without_doses_for_nobody(limits: Limits, plan: np.ndarray) -> np.ndarray:
+def without_doses_for_nobody(limits: Limits, plan: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     """No day gets more doses than planned."""
     first_day, trimmed = limits.first_day, plan.copy()
     # Within a step the pool shrinks as it is served, so fewer doses can again be a few too many.
     for _ in range(_PASSES):
-        delivered = limits.system.run(trimmed).delivered
+        delivered = limits.system.run(limits.system.as_plan(trimmed, strengths)).delivered
         missed = limits.controls.first_doses(trimmed - delivered)[first_day:].sum()
         trimmed[first_day:] = np.minimum(trimmed, delivered)[first_day:]
         if missed < _FEW * plan.sum():

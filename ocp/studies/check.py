@@ -65,7 +65,7 @@ def signs_of_misreading(campaign: Campaign) -> list[str]:
     scenario, limits = campaign.scenario, campaign.limits
     demand, found = supply_and_demand(campaign)[1], []
     arriving = limits.supplies.arrivals[: scenario.days].sum()
-    if demand < 1:
+    if demand < 1 and (arriving or not scenario.measures):
         found.append(
             "Nobody is waiting for a dose. Check the population's ages and unit, and min_age, eligible, hesitancy and "
             "any doses given."
@@ -121,6 +121,8 @@ def doubts(campaign: Campaign) -> list[str]:
     for stock in campaign.limits.supplies.stocks:
         arriving, product = np.flatnonzero(stock.arrivals.sum(axis=1)), stock.product
         doses = f"doses of {product.name}" if product.name else "doses"
+        if not len(arriving) and scenario.measures:
+            continue
         if not len(arriving):
             found.append(f"No {doses} arrive within the horizon. Check {product.key('doses_per_day')} and its dates.")
         elif not scenario.pulsed and not stock.keeps and arriving[-1] < scenario.days - 7:

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+from ocp.inputs.scenarios.measures import COST, DOSES, RESTRICTION
 from ocp.inputs.values.dose_table import DoseRecords
+from ocp.inputs.values.measure_table import MeasureRecords
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
@@ -18,7 +20,8 @@ _USUAL = ("deaths", "infections", "hospitalizations", "peak-hospital")
 
 
 def default_objectives(outcomes: Collection[str]) -> list[str]:
-    return [name for name in _USUAL if name in outcomes] or list(outcomes)[: len(_USUAL)]
+    own = [name for name in outcomes if name.partition("-")[0] not in (RESTRICTION, DOSES, COST)] or list(outcomes)
+    return ([name for name in _USUAL if name in outcomes] or own[: len(_USUAL)]) + [COST] * (COST in outcomes)
 
 
 def optima(
@@ -47,15 +50,16 @@ def compared(
     campaign: Campaign,
     goals: Sequence[Goal],
     strategies: Sequence[str],
-    schedules: Mapping[str, DoseRecords],
+    schedules: Mapping[str, tuple[DoseRecords, MeasureRecords | None]],
     options: Options,
     watch: Watch,
 ) -> list[Run]:
     """The optima, and then the baselines, the strategies and the schedules, all counted over the same days."""
 
     def study(counted: Campaign, to_beat: Sequence[Rollout]) -> Solved:
+        counted.aim_baselines(goals[0].weights, goals[0].caps)
         others = [counted.strategy(name) for name in dict.fromkeys(strategies) if name not in counted.baselines]
-        others += [score_schedule(counted, records, name) for name, records in schedules.items()]
+        others += [score_schedule(counted, records, name, taken) for name, (records, taken) in schedules.items()]
         optimizer = Optimizer(counted, options, watch)
         return Solved(optimizer, optima(optimizer, goals, others, to_beat), others)
 

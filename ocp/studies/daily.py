@@ -29,9 +29,9 @@ def daily_gain(job: Job, solution: Solution) -> float | None:
     least = max(_WORTH_SAYING * (standard.value - own.value), job.tie(own))
     try:
         space = space_around(
-            campaign.limits, rollout.trajectory, grid.only_near(rollout.doses, campaign.scenario.decide_every)
+            campaign.limits, rollout.trajectory, grid.only_near(rollout.plan, campaign.scenario.decide_every)
         )
-        decisions = space.nearest(rollout.doses)
+        decisions = space.nearest(rollout.plan)
         # The schedule keeps these limits too, but for its rounding.
         problem = replace(found.problem, space=space.waiving((-space.with_slacks(decisions)).clip(0)))
         prices = found.pool_prices[np.isin(found.problem.pools, problem.pools)]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from ocp.errors import InfeasibleError, warn
+from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
 from ocp.optimize.goal import Goal
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
-from ocp.rollout.follow_up import FOLLOW_UP_DAYS
 from ocp.stakes import NOTICEABLE, at_stake, tie
 
 _MUCH = 1 / 3  # of a gain
@@ -94,7 +94,7 @@ def counting_enough(
         return first, None
     watch.say("The advice does not hold past the horizon. Solving again with two years of follow-up")
     longer = Campaign(campaign.scenario.with_follow_up(FOLLOW_UP_DAYS))
-    to_beat = [longer.continued(f"{each.name} within the horizon", each.doses) for each in first.schedules]
+    to_beat = [longer.continued(f"{each.name} within the horizon", each.plan) for each in first.schedules]
     try:
         return study(longer, to_beat), first
     except InfeasibleError as error:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ocp.errors import InfeasibleError
+from ocp.inputs.scenarios.measures import RESTRICTION
 from ocp.modeling.batch import Batch
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
@@ -136,6 +137,9 @@ def epsilon_front(
 ) -> TradeOff:
     watch, campaign = optimizer.watch, optimizer.campaign
     solutions = optima(optimizer, [Goal({name: 1.0}) for name in outcomes], to_beat=to_beat)
+    if RESTRICTION in outcomes and campaign.scenario.measures:  # any doses tie on it, so take the best for the other
+        end = outcomes.index(RESTRICTION)
+        solutions[end] = optimizer.solve(Goal({outcomes[1 - end]: 1.0}, {RESTRICTION: solutions[end].value}))
     known = points = undominated([solution.rollout for solution in solutions], outcomes)
     ends = values_of(points, outcomes)
     unvaccinated = values_of([campaign.unvaccinated], outcomes)[0]

@@ -44,6 +44,7 @@ class _Trials:
 
     def value(self, doses: np.ndarray) -> float:
         """Infinite if they break a limit, or noticeably a cap."""
+        doses = self.campaign.system.as_plan(doses, self.rollout.strengths)
         limits, trajectory = self.campaign.limits, self.campaign.system.run(doses)
         over = any(
             trajectory.outcomes[name] > cap + NOTICEABLE * self.campaign.stake(name)

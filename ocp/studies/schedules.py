@@ -5,24 +5,28 @@ from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ocp.errors import InputError, warn
+from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.tables.files import clean_cell
 from ocp.inputs.tables.opening import table_from_rows
 from ocp.inputs.tables.table import Table
 from ocp.inputs.toml_text import parse_value
 from ocp.inputs.values.dose_table import DoseRecords, column_titles, read_doses, table_doses
+from ocp.inputs.values.measure_table import COLUMNS, MeasureRecords, read_measures, table_measures
 from ocp.modeling.system import System
 from ocp.rollout.campaign import Campaign, Rollout
-from ocp.rollout.follow_up import FOLLOW_UP_DAYS
+from ocp.rollout.measures import placed_strengths
 from ocp.rollout.schedule import doses_within_horizon
 
 Schedule: TypeAlias = str | Path | Mapping[str, Any] | pd.DataFrame
+MEASURES_FILE = "measures.csv"
 
 
-def _source(schedule: str | Path | Mapping[str, Any]) -> dict[str, Any]:
+def _source(schedule: str | Path | Mapping[str, Any], file_name: str = "schedule.csv") -> dict[str, Any]:
     """A file or a run folder, with any options: on the command line, '{file = "doses.csv", per = "week"}'."""
     given: Any = schedule
     if not isinstance(schedule, Mapping) and str(schedule).startswith("{") and not Path(schedule).exists():
@@ -31,7 +35,7 @@ def _source(schedule: str | Path | Mapping[str, Any]) -> dict[str, Any]:
     if "file" not in source:
         raise InputError(f'{schedule}: needs a file, as in {{file = "doses.csv", per = "week"}}.')
     path = Path(str(source["file"]))
-    return source | {"file": str(path / "schedule.csv" if path.is_dir() else path)}
+    return source | {"file": str(path / file_name if path.is_dir() else path)}
 
 
 def as_table(frame: pd.DataFrame) -> Table:
@@ -81,10 +85,53 @@ def schedule_name(schedule: Schedule, taken: Collection[str], name: str = "") ->
     return unique
 
 
-def score_schedule(campaign: Campaign, records: DoseRecords, name: str) -> Rollout:
+def given_measures(measures: Schedule) -> Any:
+    """Measures as the value of the key past.measures."""
+    if not isinstance(measures, pd.DataFrame):
+        return _source(measures, MEASURES_FILE)
+    table = as_table(measures)
+    columns = [table.cells(table.column(name)) for name in COLUMNS]
+    return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
+
+
+def measures_beside(scenario: Scenario, schedule: Schedule | None, measures: Schedule | None) -> Schedule | None:
+    """Those that are given, or else those of the run folder that the schedule is."""
+    if measures is not None or schedule is None or not scenario.measures:
+        return measures
+    if isinstance(schedule, str | Path) and (Path(schedule) / MEASURES_FILE).is_file():
+        return Path(schedule) / MEASURES_FILE
+    if scenario.past_measures is None:
+        warn("The schedule comes without measures, so none is counted. Give a run folder, or --measures FILE.")
+    return None
+
+
+def read_strengths(scenario: Scenario, measures: Schedule | None) -> MeasureRecords | None:
+    if measures is None:
+        return None
+    names = [measure.name for measure in scenario.measures]
+    if not names:
+        raise InputError(f"--measures: {scenario.path} has none. Declare each under [measures.NAME].")
+    if isinstance(measures, pd.DataFrame):
+        return table_measures(as_table(measures), names, scenario.strata)
+    return read_measures(_source(measures, MEASURES_FILE), names, scenario.strata)
+
+
+def with_measures(system: System, doses: np.ndarray, measures: MeasureRecords | None) -> np.ndarray:
+    if measures is None:
+        return doses
+    if late := [
+        day for day, *_, strength in measures.rows if strength and day >= system.scenario.date_of(system.scenario.days)
+    ]:
+        warn(f"{measures.source}: the measures from {late[0]} on fall after the horizon, and are left out.")
+    return system.as_plan(doses, placed_strengths(measures, system)[1:])
+
+
+def score_schedule(
+    campaign: Campaign, records: DoseRecords, name: str, measures: MeasureRecords | None = None
+) -> Rollout:
     """One that ends with the horizon is given pro rata in the follow-up, as in the check past the horizon."""
-    scenario = campaign.scenario
-    if not scenario.follow_up_days or _days_covered(scenario, records).start > scenario.days:
-        return campaign.score(name, doses_within_horizon(records, campaign.system))
-    warn(f"{records.source}: has no rows after the horizon. In the follow-up, doses are given pro rata.")
-    return campaign.continued(name, doses_within_horizon(records, System(scenario.with_follow_up(0))))
+    scenario, system = campaign.scenario, campaign.system
+    if scenario.follow_up_days and _days_covered(scenario, records).start <= scenario.days:
+        warn(f"{records.source}: has no rows after the horizon. In the follow-up, doses are given pro rata.")
+        system = System(scenario.with_follow_up(0))
+    return campaign.continued(name, with_measures(system, doses_within_horizon(records, system), measures))

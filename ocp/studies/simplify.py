@@ -11,10 +11,13 @@ from ocp.errors import InfeasibleError
 from ocp.optimize.goal import Goal
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.measure_rules import CONSTANT
 from ocp.rollout.order import turns
 from ocp.rollout.playing import interval_choices
+from ocp.rollout.schedule import in_whole_doses
 from ocp.stakes import tie
 from ocp.studies.policy import FEW_REGIONS, Phases, Policy, PriorityList
+from ocp.studies.steps import Steps
 
 _EVALUATIONS = 300  # and as many for each priority list: a count, not a time, so that the result repeats
 _SHARE_STEPS = (20, 10, 5, 2)  # percentage points
@@ -58,7 +61,8 @@ def _with_interval(policy: Policy, index: int, days: int) -> Policy:
 
 
 class _Search:
-    def __init__(self, campaign: Campaign, goal: Goal, phases: int, watch: Watch) -> None:
+    def __init__(self, campaign: Campaign, goal: Goal, phases: int, watch: Watch, strengths: np.ndarray) -> None:
+        self._strengths = strengths  # the optimum's, while the doses are searched
         self.campaign, self.goal, self.phases, self._watch = campaign, goal, Phases(campaign.limits, phases), watch
         self._scores: dict[Policy, tuple[float, float]] = {}
         self.people = self.phases.people
@@ -67,7 +71,10 @@ class _Search:
     def score(self, policy: Policy) -> tuple[float, float]:
         """How far it is from keeping the limits and caps, and then its objective."""
         if policy not in self._scores:
-            limits, doses = self.campaign.limits, self.phases.doses(policy)
+            limits, doses = (
+                self.campaign.limits,
+                self.campaign.system.as_plan(self.phases.doses(policy), self._strengths),
+            )
             trajectory = self.campaign.system.run(doses)
             broken = sum(b.doses for b in limits.breaches(doses, trajectory) if b.last_day >= limits.first_day)
             caps, stake = self.goal.caps.items(), self.campaign.stake
@@ -159,31 +166,44 @@ def _best_policy(search: _Search, optimum: Rollout) -> Policy:
     return min(found, key=search.score)
 
 
-def _announce(search: _Search, policy: Policy, rollout: Rollout, optimum: Rollout) -> Announcement:
-    campaign, phases = search.campaign, search.phases.described(policy, rollout.doses)
+def _gain_kept(campaign: Campaign, goal: Goal, rollout: Rollout, optimum: Rollout) -> tuple[float | None, str]:
+    """Of the optimum's gain over a baseline, which is named too. With measures, it is the best constant one."""
+    baseline = campaign.strategy(CONSTANT) if campaign.scenario.measures else campaign.standard
+    theirs, best, ours = (goal.value(each.outcomes) for each in (baseline, optimum, rollout))
+    least = tie(goal.value(campaign.unvaccinated.outcomes), best, campaign.planned_doses(optimum))
+    return (theirs - ours) / (theirs - best) if theirs > best + least else None, baseline.name
+
+
+def _dose_rule(search: _Search, optimum: Rollout) -> tuple[np.ndarray, list[str], dict[str, Any]]:
+    """Its doses, its sentences and its facts."""
+    campaign, policy = search.campaign, _best_policy(search, optimum)
+    doses = in_whole_doses(campaign.system, search.phases.doses(policy))
+    phases = search.phases.described(policy, doses)
     intervals = {control.label: days for control, days in zip(campaign.system.controls.later, policy.interval_days)}
-    standard, best, ours = (search.goal.value(r.outcomes) for r in (campaign.standard, optimum, rollout))
-    least = tie(search.goal.value(campaign.unvaccinated.outcomes), best, campaign.planned_doses(optimum))
-    kept = (standard - ours) / (standard - best) if standard > best + least else None
-    facts = {
-        "phases": phases,
-        "interval_days": intervals.get("", intervals or None),
-        "gain_kept": kept,
-        "optimum": best,
-        "standard": campaign.standard.name,
-    }
-    return Announcement(search.phases.sentences(policy, phases), kept, facts)
+    facts = {"phases": phases, "interval_days": intervals.get("", intervals or None)}
+    return doses, search.phases.sentences(policy, phases), facts
 
 
 def simplify(
     campaign: Campaign, optimum: Rollout, goal: Goal, phases: int, watch: Watch
 ) -> tuple[Rollout, Announcement]:
-    search = _Search(campaign, goal, min(phases, len(campaign.scenario.dose_groups.labels)), watch)
-    policy = _best_policy(search, optimum)
-    rollout = campaign.score("phased rule", search.phases.doses(policy))
+    scenario, plan = campaign.scenario, optimum.doses
+    campaign.aim_baselines(goal.weights, goal.caps)
+    sentences, facts = list[str](), dict[str, Any](phases=[], interval_days=None)
+    if not scenario.measures or (campaign.has_vaccine and not scenario.strategies.doses_follow):
+        search = _Search(campaign, goal, min(phases, len(scenario.dose_groups.labels)), watch, optimum.strengths)
+        plan, sentences, facts = _dose_rule(search, optimum)
+    if scenario.measures:
+        steps = Steps(campaign, optimum.strengths, phases)
+        genes = steps.best(plan, goal, watch)
+        plan, facts["steps"] = campaign.system.as_plan(plan, steps.strengths(genes)), steps.described(genes)
+        sentences = steps.sentences(facts["steps"]) + sentences
+    rollout = campaign.score("phased rule", plan)
     if not rollout.keeps_limits or not goal.meets_caps(rollout.outcomes):
         what = next((f"{b.limit} for {b.group}" for b in rollout.breaches[::-1] if not rollout.keeps_limits), "caps")
         raise InfeasibleError(
             f"No rule with --phases {phases} was found that keeps the {what}. Allow more, or relax it."
         )
-    return rollout, _announce(search, policy, rollout, optimum)
+    kept, standard = _gain_kept(campaign, goal, rollout, optimum)
+    facts |= {"gain_kept": kept, "optimum": goal.value(optimum.outcomes), "standard": standard}
+    return rollout, Announcement(sentences, kept, facts)

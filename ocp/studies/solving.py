@@ -9,6 +9,7 @@ import numpy as np
 
 from ocp.errors import InfeasibleError, warn
 from ocp.inputs.scenarios.loading import changed
+from ocp.inputs.scenarios.measures import COST, RESTRICTION
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.series import Steps
 from ocp.optimize.goal import Goal
@@ -56,6 +57,7 @@ def solve_checked(
     """The solution, robust if it has `draws`, and any that its check past the horizon set aside."""
 
     def study(counted: Campaign, to_beat: Sequence[Rollout]) -> Solved:
+        counted.aim_baselines(goal.weights, goal.caps)
         optimizer = Optimizer(counted, options, watch)
         if draws is None:
             return Solved(optimizer, [optimizer.solve(goal, rivals=to_beat)])
@@ -68,7 +70,8 @@ def solve_checked(
 def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, object], starts: int = 0) -> Solution:
     """Solves the same goal with some keys changed, warm from a solution."""
     campaign = Campaign(changed(optimizer.campaign.scenario, changes))
-    warm = campaign.score("before", solution.rollout.doses)
+    campaign.aim_baselines(solution.goal.weights, solution.goal.caps)
+    warm = campaign.score("before", solution.rollout.plan)
     return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(solution.goal, [warm], starts)
 
 
@@ -81,6 +84,14 @@ def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
         warn(
             "Collocation solves the differential equations, but this scenario is scored by Euler steps, "
             "which is another model. Add --set integrator=rk4 to compare like with like."
+        )
+    counted = {*solution.goal.weights, *solution.goal.caps}
+    priced = COST in counted and campaign.scenario.prices.get(RESTRICTION)
+    if campaign.scenario.measures and RESTRICTION not in counted and not priced:
+        warn(
+            "Measures cost nothing here, so the answer is a full lockdown wherever that helps at all. Give them a "
+            f"budget (--cap {RESTRICTION}=20) or a price (--objective {next(iter(solution.goal.weights))}=1,"
+            f"{RESTRICTION}=10, or [costs]), or minimise {RESTRICTION} under a --cap."
         )
     (name, *others), doses = solution.goal.weights, solution.rollout.doses
     peak, unvaccinated = solution.rollout.outcomes[name], campaign.unvaccinated.outcomes[name]

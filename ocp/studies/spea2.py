@@ -97,6 +97,8 @@ def evolve(optimizer: Optimizer, outcomes: tuple[str, str]) -> Iterator[tuple[np
     space, system = optimizer.space, optimizer.campaign.system
     if not space.size:
         raise InputError("--method spea2: no dose can be given, so there is nothing to search. Raise the supply.")
+    if system.scenario.measures:
+        raise InputError("--method spea2: divides doses, and cannot plan measures. Leave out --method.")
     batch = Batch(system, outcomes)
 
     def simulate(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

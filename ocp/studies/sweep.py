@@ -108,7 +108,7 @@ def _finished(cell: Cell, scenario: Scenario) -> tuple[dict[str, Any], np.ndarra
     campaign, row = Campaign(scenario), {**cell.values, cell.kind: cell.aim}
     if cell.kind == "strategy":
         rollout = campaign.strategy(cell.aim)
-        return row | {"status": "simulated", "reason": ""} | _row(campaign, rollout), rollout.doses
+        return row | {"status": "simulated", "reason": ""} | _row(campaign, rollout), rollout.plan
     solved, _ = solve_checked(campaign, Goal.read(cell.aim, cell.caps, campaign.system.labels), cell.options, Watch())
     campaign, (solution,), (found,) = solved.optimizer.campaign, solved.solutions, solved.outlooks
     row |= {"status": solution.status, "reason": solution.stopped or ""} | _row(campaign, solution.rollout)
@@ -117,7 +117,7 @@ def _finished(cell: Cell, scenario: Scenario) -> tuple[dict[str, Any], np.ndarra
         "after_horizon": found.after[found.name],
         "holds_after_horizon": found.holds,
     }
-    return row, solution.rollout.doses
+    return row, solution.rollout.plan
 
 
 def run_cell(cell: Cell) -> tuple[dict[str, Any], np.ndarray | None] | LostTask:
@@ -175,7 +175,7 @@ def cross_cell(task: Crossing) -> dict[int, tuple[float, bool]]:
     campaign = Campaign(task.scenario)
     system = campaign.system
     goal = Goal.read(task.cell.aim if task.cell.kind == "objective" else next(iter(system.labels)), {}, system.labels)
-    fitting = {key: doses for key, doses in task.schedules.items() if doses.shape[1:] == system.dose_shape}
+    fitting = {key: doses for key, doses in task.schedules.items() if doses.shape[1:] == system.plan_shape}
     scored = ((key, campaign.continued("", doses)) for key, doses in fitting.items())
     return {key: (goal.value(rollout.outcomes), rollout.keeps_limits) for key, rollout in scored}
 

@@ -71,7 +71,7 @@ def _score(task: _Task) -> tuple[dict[str, np.ndarray], np.ndarray]:
 def sample(possibilities: Possibilities, rollouts: Sequence[Rollout], goal: Goal, scheduler: str | None) -> Spread:
     from ocp.studies.workers import LostTask, run_tasks
 
-    doses, outcome = np.array([rollout.doses for rollout in rollouts]), next(iter(goal.weights))
+    doses, outcome = np.array([rollout.plan for rollout in rollouts]), next(iter(goal.weights))
     tasks = {
         first: _Task(possibilities[first : first + _CHUNK], doses, outcome)
         for first in range(0, len(possibilities), _CHUNK)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ocp.errors import SolverError, warn
+from ocp.inputs.scenarios.measures import COST, RESTRICTION
 from ocp.optimize.linear import Stepper
 from ocp.optimize.solution import Sensitivity, Solution
 from ocp.optimize.space import DoseSpace
@@ -32,6 +33,7 @@ class Worth:
     exhausted: list[str]  # groups with full uptake in which everyone gets a dose
     told_doses: int  # a number of extra doses that is small beside a week's supply
     tabled_doses: int  # the same in a place of under 100,000 people, and else 100,000
+    per_day_of_restriction: float | None = None  # what the objective gives for one, where it has a price or a budget
     solved_again: dict[str, float] = field(default_factory=dict)
     explained: bool = False
 
@@ -56,7 +58,7 @@ def _growth(space: DoseSpace, stock: Stock, extra: np.ndarray, most: np.ndarray)
     step, first_days = _EASING * space.unit, space.grid.first_days
     before, after = (soonest(stock.arrivals + more, most, stock.keeps) for more in (0, step * extra))
     sooner = (after - before) / step
-    profile = space.grid.profile[:, np.unique(space.grid.streams.reshape(space.shape[1:])[stock.indices])]
+    profile = space.grid.profile[:, np.unique(space.grid.streams.reshape(-1, space.shape[2])[stock.indices])]
     usable = np.add.reduceat(np.where(sooner > 1e-6, sooner, 0), first_days)
     return (usable / np.add.reduceat(profile, first_days).clip(1e-300))[space.period] * profile
 
@@ -117,9 +119,18 @@ def _small_beside_the_supply(limits: Limits) -> int:
     return min(10 ** int(np.log10(max(usual, 1)) + 1e-9), _USUAL_EXTRA_DOSES)
 
 
+def _price_of_restriction(found: Sensitivity) -> float | None:
+    """Its weight in the objective, with the multiplier of any cap on it; and the same through its cost."""
+    response, slopes = found.problem.response, found.slopes.sum(axis=0)
+    shares = {RESTRICTION: 1.0, COST: response.system.scenario.prices.get(RESTRICTION, 0.0)}
+    price = sum(share * slopes[response.place(name)][0] for name, share in shares.items() if name in response.totals)
+    at_stake = response.system.scenario.days * price  # in per cent; a budget that does not bind leaves only dust
+    return price * found.problem.scale / 100 if at_stake > 0.1 else None
+
+
 def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
     found, scenario, limits = solution.sensitivity, campaign.scenario, campaign.limits
-    if found is None or solution.status != "optimal":
+    if found is None or solution.status != "optimal" or not found.problem.space.is_dose.any():
         return None
     try:
         pricing = _Pricing(found)
@@ -136,4 +147,4 @@ def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
     exhausted = [label for label, out in zip(scenario.dose_groups.labels, empty) if out and label not in uptake]
     told = _small_beside_the_supply(limits)
     tabled = told if scenario.strata.population.sum() < _USUAL_EXTRA_DOSES else _USUAL_EXTRA_DOSES
-    return Worth(supply, uptake, exhausted, told, tabled)
+    return Worth(supply, uptake, exhausted, told, tabled, _price_of_restriction(found))

@@ -21,7 +21,7 @@ def test_two_identical_products_equal_one_with_their_summed_supply(town, town_op
     gain = town_optimum.baselines.loc["none", "deaths"] - town_optimum.outcomes["deaths"]
     assert split.status == "optimal"
     assert split.outcomes["deaths"] == pytest.approx(town_optimum.outcomes["deaths"], abs=1e-3 * gain)
-    pd.testing.assert_frame_equal(split.baselines, town_optimum.baselines, rtol=1e-3)
+    pd.testing.assert_frame_equal(split.baselines[list(town_optimum.baselines)], town_optimum.baselines, rtol=1e-3)
     assert "it hardly matters who gets which product." in " ".join(str(split).split())
 
 
@@ -29,7 +29,7 @@ def test_a_product_without_supply_changes_nothing(town, town_optimum):
     dream = {"doses": 1, "doses_per_day": 0, "ve_infection_1": 1}
     result = ocp.solve(with_products(town, real={"doses_per_day": 700}, dream=dream), "deaths")
     assert result.outcomes["deaths"] == pytest.approx(town_optimum.outcomes["deaths"], rel=1e-4)
-    pd.testing.assert_frame_equal(result.baselines, town_optimum.baselines, rtol=1e-9)
+    pd.testing.assert_frame_equal(result.baselines[list(town_optimum.baselines)], town_optimum.baselines, rtol=1e-9)
     assert result.summary["doses_by_product"]["dream"] == 0
 
 

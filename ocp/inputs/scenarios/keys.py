@@ -1,4 +1,4 @@
-"""Every key that a scenario may have: the common ones, the model's, and each product's."""
+"""Every key that a scenario may have: the common ones, the model's, each product's and measure's, and prices."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -7,10 +7,10 @@ from typing import Any
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.scenarios.catalog import ModelFile
-from ocp.inputs.scenarios.schema import KEYS, OF_PRODUCTS, SECTIONS, SHARED_WITH_PRODUCTS, SPECIAL, STATES
+from ocp.inputs.scenarios.schema import KEYS, OF_MEASURES, OF_PRODUCTS, SECTIONS, SHARED_WITH_PRODUCTS, SPECIAL, STATES
 from ocp.inputs.values.parameter import Parameter
 
-PRODUCTS = "products"
+PRODUCTS, MEASURES, COSTS = "products", "measures", "costs"
 OPEN_SECTIONS = (*STATES, "uncertainty", "subgroups")  # their keys are the user's own names
 _NUMBERED = re.compile(r"(.+)_([1-9]\d?)")
 
@@ -45,6 +45,10 @@ def spec_of(key: str, model: ModelFile) -> Parameter | None:
     section, _, name = key.rpartition(".")
     if key in KEYS or section == "parameters":
         return KEYS.get(key) or _of_model(name, model)
+    if section == COSTS:
+        return Parameter(name, None, f"The price of each unit of {name}.")
+    if section.partition(".")[0] == MEASURES and section.count(".") == 1:
+        return OF_MEASURES.get(name)
     if section.partition(".")[0] != PRODUCTS or section.count(".") != 1:
         return None
     if name in SHARED_WITH_PRODUCTS:
@@ -52,18 +56,29 @@ def spec_of(key: str, model: ModelFile) -> Parameter | None:
     return OF_PRODUCTS.get(name) or _of_model(name, model)
 
 
+def names_in(section: str, keys: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(key.split(".")[1] for key in keys if key.startswith(f"{section}.")))
+
+
 def product_names(keys: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(key.split(".")[1] for key in keys if key.startswith(f"{PRODUCTS}.")))
+    return names_in(PRODUCTS, keys)
 
 
-def product_keys(name: str, table: Any) -> dict[str, Any]:
-    """`after` is always there, so that a product without keys still exists."""
+def own_keys(section: str, name: str, table: Any) -> dict[str, Any]:
+    """Those of a product, a measure or a price. One key is always there, so that an empty table still counts."""
+    if section == COSTS:
+        by_product = table.items() if name == "doses" and isinstance(table, Mapping) else None
+        return (
+            {f"{COSTS}.{name}-{each}": price for each, price in by_product}
+            if by_product
+            else {f"{COSTS}.{name}": table}
+        )
     if not isinstance(table, Mapping):
-        raise InputError(f"{PRODUCTS}.{name}: {table!r} must be a table, such as [{PRODUCTS}.{name}].")
+        raise InputError(f"{section}.{name}: {table!r} must be a table, such as [{section}.{name}].")
     if not name.strip() or "." in name:
-        raise InputError(f"{PRODUCTS}: the name '{name}' is empty or has a dot. Choose another.")
-    stated: dict[str, Any] = {"after": [], **table}
-    return {f"{PRODUCTS}.{name}.{key}": value for key, value in stated.items()}
+        raise InputError(f"{section}: the name '{name}' is empty or has a dot. Choose another.")
+    stated: dict[str, Any] = {"after" if section == PRODUCTS else "reduces": [], **table}
+    return {f"{section}.{name}.{key}": value for key, value in stated.items()}
 
 
 def by_parameter(table: Mapping[str, Any], products: Collection[str]) -> dict[str, Any]:
@@ -82,9 +97,9 @@ def by_parameter(table: Mapping[str, Any], products: Collection[str]) -> dict[st
 def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in data.items():
-        if name == PRODUCTS and isinstance(value, Mapping):
-            for product, table in value.items():
-                flat |= product_keys(product, table)
+        if name in (PRODUCTS, MEASURES, COSTS) and isinstance(value, Mapping):
+            for own, table in value.items():
+                flat |= own_keys(name, own, table)
         elif name in (*SECTIONS, *OPEN_SECTIONS) and isinstance(value, Mapping):
             flat |= {f"{name}.{key}": inner for key, inner in value.items()}
         else:
@@ -97,6 +112,8 @@ def unknown_key(name: str, model: ModelFile) -> str:
     if name.startswith(f"{PRODUCTS}."):
         own = [*OF_PRODUCTS, *SHARED_WITH_PRODUCTS, *(parameter.name for parameter in model.parameters)]
         known = [f"{name.rpartition('.')[0]}.{key}" for key in own]
+    if name.startswith(f"{MEASURES}."):
+        known = [f"{name.rpartition('.')[0]}.{key}" for key in OF_MEASURES]
     by_last = {key.rpartition(".")[2]: key for key in known}
     hint = suggest(name.rpartition(".")[2], by_last)
     if hint.startswith("Did"):
@@ -109,7 +126,9 @@ def full_key(name: str, model: ModelFile, products: Collection[str] = ()) -> tup
     known = [*keys_of(model), *SPECIAL]
     if name.partition(".")[0] in products:
         name = f"{PRODUCTS}.{name}"
-    if name.partition(".")[0] in OPEN_SECTIONS or (name.split(".")[0] == PRODUCTS and name.count(".") < 2):
+    name = name.replace(f"{COSTS}.doses.", f"{COSTS}.doses-")
+    section = name.partition(".")[0]
+    if section in OPEN_SECTIONS or (section in (PRODUCTS, MEASURES, COSTS) and name.count(".") < 2):
         return name, None
     head, _, label = name.rpartition(".")
     for wanted, rest in ((name, None), (head, label)):

@@ -12,6 +12,8 @@ from ocp.inputs.scenarios.catalog import ModelFile, find_model, find_scenario
 from ocp.inputs.scenarios.distributions import Distribution
 from ocp.inputs.scenarios.draw_table import read_draws
 from ocp.inputs.scenarios.keys import (
+    COSTS,
+    MEASURES,
     OPEN_SECTIONS,
     PRODUCTS,
     by_parameter,
@@ -19,12 +21,14 @@ from ocp.inputs.scenarios.keys import (
     full_key,
     key_of,
     keys_of,
+    names_in,
+    own_keys,
     parameter_of,
-    product_keys,
     product_names,
     spec_of,
     unknown_key,
 )
+from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS, measure_mistakes
 from ocp.inputs.scenarios.products import product_doubts, product_mistakes, products_of
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.scenarios.schema import FORMAT_VERSION, SHARED_WITH_PRODUCTS, SPECIAL, STATES, Fixed
@@ -35,6 +39,7 @@ from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_groups import DoseGroups
 from ocp.inputs.values.dose_table import read_doses
 from ocp.inputs.values.joint_draws import JointDraws
+from ocp.inputs.values.measure_table import read_measures
 from ocp.inputs.values.parameter import LABELLED_SHAPES, NUMERIC_SHAPES, Parameter
 from ocp.inputs.values.population import inline_by_label, read_strata
 from ocp.inputs.values.series import Steps
@@ -82,14 +87,16 @@ class _Reader:
             self.accounts[name] = accounts[-1]
         return value
 
-    def _set_products(self, key: str, value: Any) -> None:
-        """All of them or one, whole."""
-        self.written = {name: raw for name, raw in self.written.items() if not f"{name}.".startswith(f"{key}.")}
-        tables = value if key == PRODUCTS else {key.partition(".")[2]: value}
+    def _set_whole(self, key: str, value: Any) -> None:
+        """All products, measures or prices, or one of them."""
+        section, _, one = key.partition(".")
+        inside = (f"{key}.", f"{key}-") if key == f"{COSTS}.doses" and isinstance(value, Mapping) else f"{key}."
+        self.written = {name: raw for name, raw in self.written.items() if not f"{name}.".startswith(inside)}
+        tables = {one: value} if one else value
         if value != "off" and not isinstance(tables, Mapping):
-            raise InputError(f'{key} = {value!r} must be a table of products, or "off".')
+            raise InputError(f'{key} = {value!r} must be a table, or "off".')
         for name, table in tables.items() if value != "off" else ():
-            for own, raw in product_keys(name, table).items():
+            for own, raw in own_keys(section, name, table).items():
                 self.written[own] = _anchored(raw, spec_of(own, self.model))
 
     def _set(self, key: str, label: str | None, value: Any) -> None:
@@ -107,14 +114,16 @@ class _Reader:
                 self.written[key] = self.written.get(SHARED_WITH_PRODUCTS.get(name, key_of(name)), spec.default)
             self.written[_EDITS] = edits | {key: edits.get(key, {}) | {label: value}}
             return
-        if of_product and spec is None:
-            self._set_products(key, value)
+        if key.partition(".")[0] == COSTS or (key.partition(".")[0] in (PRODUCTS, MEASURES) and spec is None):
+            self._set_whole(key, value)
         else:
             self.written[key] = _anchored(value, spec)
         self.written[_EDITS] = {other: edit for other, edit in edits.items() if not f"{other}.".startswith(f"{key}.")}
 
     def override(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():
+            if "." in name and name.partition(".")[0] in names_in(MEASURES, self.written):
+                name = f"{MEASURES}.{name}"
             key, label = self.attempt("--set", full_key, name, self.model, product_names(self.written)) or (None, None)
             if key and DRAWS in self.written:
                 self.written[_HELD] = [*self.written.get(_HELD, []), (key, label)]
@@ -136,6 +145,8 @@ class _Reader:
     def value(self, name: str, strata: Strata | None) -> Any:
         key = self.keys[name]
         raw = self.written.get(name, key.default)
+        if name == "follow_up_days" and name not in self.written and names_in(MEASURES, self.written):
+            raw = FOLLOW_UP_DAYS  # a measure can put off any wave until after the horizon
         if raw is ...:
             raise InputError(f"is missing. {key.about} Add it to the scenario.".replace("  ", " "))
         value = key.read(raw, strata, self.folder, self.start())
@@ -206,7 +217,7 @@ class _Reader:
         for name in self.written:
             if name not in (*known, _EDITS, _HELD) and name.partition(".")[0] not in OPEN_SECTIONS:
                 self.mistakes.append(f"{name}: {unknown_key(name, self.model)}")
-            elif name in (*OPEN_SECTIONS, PRODUCTS) and not isinstance(self.written[name], Mapping):
+            elif name in (*OPEN_SECTIONS, PRODUCTS, MEASURES, COSTS) and not isinstance(self.written[name], Mapping):
                 self.mistakes.append(f"{name}: {self.written[name]!r} must be a table, such as [{name}].")
         strata = self.attempt("population", self.strata)
         values = {
@@ -216,6 +227,8 @@ class _Reader:
         }
         sound = bool(strata) and not any(mistake.startswith(_ABOUT_DOSES) for mistake in self.mistakes)
         self.mistakes += _conflicts(values) + (product_mistakes(values) if sound else [])
+        if strata and not any(mistake.startswith((MEASURES, "parameters.")) for mistake in self.mistakes):
+            self.mistakes += measure_mistakes(values, self.keys)
         products = products_of(values) if sound else []
         for doubt in product_doubts(values) if sound and "fit" not in self.written else ():
             warn(doubt)
@@ -235,11 +248,15 @@ class _Reader:
         if groups and "past.given" in self.written and (sound or not product_names(self.written)):
             staged = any(product.supply.stages for product in products)
             past = self.attempt("past.given", read_doses, self.written["past.given"], groups, self.folder, staged)
+        taken = None
+        if strata and "past.measures" in self.written:
+            raw, names = self.written["past.measures"], names_in(MEASURES, self.written)
+            taken = self.attempt("past.measures", read_measures, raw, names, strata, self.folder)
         self.stop_at_mistakes()
         assert groups is not None
         scenario = Scenario(
             self.path, self.model, strata, groups, values, states["initial"], uncertainty, past, self.written,
-            self.folder, day_zero_state=states["day_zero_state"],
+            self.folder, day_zero_state=states["day_zero_state"], past_measures=taken,
         )  # fmt: skip
         draws = None if table is None else self.attempt(DRAWS, self.draws, table, scenario)
         self.stop_at_mistakes()

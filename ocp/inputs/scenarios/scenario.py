@@ -11,7 +11,8 @@ import numpy as np
 
 from ocp.inputs.scenarios.catalog import ModelFile
 from ocp.inputs.scenarios.distributions import Distribution
-from ocp.inputs.scenarios.keys import parameter_of, product_names, spec_of
+from ocp.inputs.scenarios.keys import COSTS, names_in, parameter_of, product_names, spec_of
+from ocp.inputs.scenarios.measures import Measure, measures_of
 from ocp.inputs.scenarios.products import Product, products_of
 from ocp.inputs.scenarios.schema import FORMAT_VERSION, LATER_KEYS
 from ocp.inputs.scenarios.sections import StatedLimits, Strategies, Supply, section_of
@@ -20,6 +21,7 @@ from ocp.inputs.toml_text import to_toml
 from ocp.inputs.values.dose_groups import DoseGroups
 from ocp.inputs.values.dose_table import DoseRecords
 from ocp.inputs.values.joint_draws import JointDraws
+from ocp.inputs.values.measure_table import MeasureRecords
 from ocp.inputs.values.parameter import Parameter, labelled
 from ocp.inputs.values.series import Steps
 from ocp.inputs.values.strata import Strata
@@ -43,6 +45,7 @@ class Scenario:
     day_zero_state: dict[str, np.ndarray] = field(default_factory=dict)
     draws: JointDraws | None = None
     accounts: Mapping[str, Account] = field(default_factory=dict)  # by key: how its file was read
+    past_measures: MeasureRecords | None = None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.strata.count} strata, {self.days} days from {self.start}>"
@@ -120,6 +123,15 @@ class Scenario:
         return product_names(self.values)
 
     @cached_property
+    def measures(self) -> list[Measure]:
+        return measures_of(self.values)
+
+    @cached_property
+    def prices(self) -> dict[str, float]:
+        """By outcome."""
+        return {name: self[f"{COSTS}.{name}"] or 0.0 for name in names_in(COSTS, self.values)}
+
+    @cached_property
     def stages(self) -> list[int]:
         """The days on which any product is given as a pulse."""
         return sorted({day for product in self.products for day in product.supply.stages})
@@ -184,6 +196,7 @@ class Scenario:
         data["population"] = labelled(strata.population, strata.groups, strata)
         for name, key in self.keys.items():
             unset = not self[name] if name in LATER_KEYS else self[name] is None and key.default is None
+            unset &= not (name == "follow_up_days" and bool(self.measures))  # there 0 is not the default
             *sections, last = name.split(".")
             if not unset or len(sections) > 1:  # a product may switch off what it would otherwise inherit
                 table = reduce(lambda outer, section: outer.setdefault(section, {}), sections, data)
@@ -195,6 +208,9 @@ class Scenario:
             data["uncertainty"] = {name: law.written() for name, law in self.uncertainty.items()}
         if self.past is not None:
             data.setdefault("past", {})["given"] = self._past_rows(self.past)
+        if self.past_measures is not None:
+            names = [measure.name for measure in self.measures]
+            data.setdefault("past", {})["measures"] = self.past_measures.written(names, strata.regions)
         return data
 
     def _past_rows(self, past: DoseRecords) -> list[list[Any]]:

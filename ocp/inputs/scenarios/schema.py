@@ -100,6 +100,7 @@ _SECTIONS = {
     ],
     "strategies": [
         Key("standard", "pro-rata", "The baseline that gains are measured against.", by="text"),
+        Key("doses_follow", None, "A strategy that fixes the doses, so that only measures are optimised.", by="text"),
         Key("signal_days", 14, "Days of incidence and hospital use behind regional rules.", by="integer", low=1),
         Key("empty_regions_keep_weight", False, "A region with nobody left keeps its share.", by="switch"),
     ],
@@ -108,10 +109,22 @@ _SECTIONS = {
 KEYS = {f"{section}.{key.name}".lstrip("."): key for section, keys in _SECTIONS.items() for key in keys}
 SECTIONS = (*filter(None, _SECTIONS), "parameters")
 # Written only where they are set: a sweep resumes only on the same text, and format 1 began without them.
-LATER_KEYS = ("caveat", "follow_up_days", "day_zero", "limits.max_age")
+LATER_KEYS = ("caveat", "follow_up_days", "day_zero", "limits.max_age", "strategies.doses_follow")
 OF_PRODUCTS: dict[str, Key] = {
     "after": _Names("after", [], "For a booster: the products whose course it follows.", by="list"),
     "supply_of": Key("supply_of", None, "The product whose stock it competes for.", by="text"),
+}
+OF_MEASURES: dict[str, Key] = {
+    key.name: key
+    for key in (
+        _Names("reduces", [], "The parameters that are multiplied by 1 - strength.", by="list"),
+        Key("most", None, "Its greatest strength.", high=1, positive=True),
+        Key("from", None, "Its first day; by default the scenario's.", by="date"),
+        Key("until", None, "Its last day; by default the horizon's.", by="date"),
+        Key("max_change", None, "The largest change in strength between periods.", high=1, positive=True),
+        Key("by_region", False, "Each region has its own strength.", by="switch"),
+        Key("weight", 1, "The restriction of one day at a strength of 1.", positive=True),
+    )
 }
 # By name, the keys that a product may state for itself.
 SHARED_WITH_PRODUCTS = {
@@ -131,6 +144,9 @@ SPECIAL = (
     "past.given",
     "uncertainty",
     "fit",
+    "past.measures",
     "products",
+    "measures",
+    "costs",
     *STATES,
 )

@@ -38,6 +38,7 @@ class StatedLimits:
 @dataclass(frozen=True, eq=False)
 class Strategies:
     standard: str
+    doses_follow: str | None
     signal_days: int
     empty_regions_keep_weight: bool
 

@@ -91,7 +91,7 @@ def _constant_jacobian(outputs: ca.SX, inputs: ca.SX) -> sparse.csr_array:
 
 
 class Stages:
-    """States are in units of their largest size on the starting trajectory, and doses in the space's unit."""
+    """States are in units of their largest size on the starting trajectory, and a plan in the space's units."""
 
     def __init__(self, problem: Problem, point: Point, opened: np.ndarray | bool = True) -> None:
         self.problem = problem
@@ -107,7 +107,7 @@ class Stages:
         alive = ca.SX.zeros(x.numel())
         given = ca.SX.zeros(u.numel())
         alive[np.flatnonzero(sizes).tolist()] = x[np.flatnonzero(sizes).tolist()]
-        given[self.dosed.tolist()] = u[self.dosed.tolist()] * space.unit
+        given[self.dosed.tolist()] = u[self.dosed.tolist()] * space.units[self.dosed]
         slopes, jumps, rates, levels, pools = whole(alive, given, context)
 
         changes = ca.vertcat(slopes, jumps if response.system.scenario.pulsed else ca.SX(0, 1), rates)
@@ -148,7 +148,7 @@ class Stages:
         table = np.full(len(space.free), -1)
         table[space.index] = np.where(opened, np.arange(space.size), -1)
         self.decision = table.reshape(-1, space.width)[space.period][:, self.dosed]
-        self.share = space.profile[:, self.dosed] / space.unit
+        self.share = space.profile[:, self.dosed] / space.units[self.dosed]
         self.decision[self.share == 0] = -1
 
     def of(self, step: Step) -> Stage:
@@ -156,7 +156,7 @@ class Stages:
 
     def doses(self, decisions: np.ndarray) -> np.ndarray:
         space = self.problem.space
-        return space.doses(decisions).reshape(len(self.share), -1)[:, self.dosed] / space.unit
+        return space.doses(decisions).reshape(len(self.share), -1)[:, self.dosed] / space.units[self.dosed]
 
     def guess(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states at these times, and their sizes. An outbreak's first cases matter as much as its peak."""

@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.controls import Control
 from ocp.modeling.system import System
 from ocp.output.page import counted, upper_first
 from ocp.output.pictures import style
 from ocp.output.tables import by_region
+from ocp.output.telling.measures import national_strengths
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national
 
@@ -119,22 +121,52 @@ def schedules(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
 def _curves(system: System) -> dict[str, tuple[str, str]]:
     """Up to four outcomes, each with its title and unit."""
     declared = system.declaration
-    totals = {name: (total.label, "people a day") for name, total in declared.totals.items()}
+    totals = {
+        name: (total.label, "people a day") for name, total in declared.totals.items() if name in declared.own_totals
+    }
     levels = {f"peak-{name}": (level.label, "people") for name, level in declared.levels.items() if level.objective}
     return dict(list((dict(list(totals.items())[: max(2, 4 - len(levels))]) | levels).items())[:4])
 
 
+def _measure(axis: Axes, campaign: Campaign, rollouts: Sequence[Rollout], index: int) -> None:
+    scenario, measure = campaign.scenario, campaign.scenario.measures[index]
+    for rollout, line in zip(rollouts, style.strategy_lines([rollout.name for rollout in rollouts])):
+        if rollout is rollouts[0] or rollout.strengths.any():
+            axis.plot(100 * national_strengths(scenario, rollout.strengths)[:, index], drawstyle="steps-post", **line)
+    if measure.by_region:
+        own = 100 * rollouts[0].strengths[:, index]
+        axis.fill_between(range(len(own)), own.min(axis=1), own.max(axis=1), step="post", alpha=0.15, linewidth=0)
+    style.heading(axis, measure.name + " (shaded: the regions)" * measure.by_region, "strength, %")
+    axis.set_ylim(0, 108 * max(measure.most, *(rollout.strengths[:, index].max() for rollout in rollouts)))
+
+
+def _until_it_is_over(campaign: Campaign, rollouts: Sequence[Rollout], outcomes: Sequence[str]) -> Scenario:
+    """With no more follow-up than shows anything: until every curve stays under 1% of the highest."""
+    scenario, last = campaign.scenario, 0
+    for outcome in outcomes:
+        highest = np.max([rollout.trajectory.series(outcome).sum(axis=1) for rollout in rollouts], axis=0)
+        last = max(last, int(np.flatnonzero(highest >= 0.01 * highest.max())[-1]))
+    return scenario.with_follow_up(min(max(last - scenario.days, 0) + scenario.days // 4, scenario.follow_up_days))
+
+
 def epidemic(campaign: Campaign, rollouts: Sequence[Rollout]) -> Figure:
     curves, names = _curves(campaign.system), [rollout.name for rollout in rollouts]
-    columns = min(len(curves), 2)
-    figure, axes = style.panels(-(-len(curves) // 2), columns, 2.4, below=style.legend_height(len(names)))
+    columns, scenario = min(len(curves), 2), _until_it_is_over(campaign, rollouts, list(curves))
+    above = -(-len(scenario.measures) // columns) * columns
+    figure, axes = style.panels(
+        -(-(above + len(curves)) // columns), columns, 2.4, below=style.legend_height(len(names))
+    )
+    for index, axis in enumerate(axes[:above]):  # a lone measure stands above both columns
+        _measure(axis, campaign, rollouts, index % len(scenario.measures))
+        style.date_axis(axis, scenario, 8 // columns)
+    axes = axes[above:]
     for axis, (outcome, (title, unit)) in zip(axes, curves.items()):
         handles = [
             axis.plot(rollout.trajectory.series(outcome).sum(axis=1), **line)[0]
             for rollout, line in zip(rollouts, style.strategy_lines(names))
         ]
         style.heading(axis, title, unit)
-        style.date_axis(axis, campaign.scenario, 8 // columns)
+        style.date_axis(axis, scenario, 8 // columns)
         axis.set_ylim(bottom=0)
     for axis in axes[len(curves) :]:
         axis.set_visible(False)

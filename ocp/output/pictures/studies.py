@@ -25,7 +25,7 @@ def front(found: "TradeOff") -> Figure:
     labels, values = [found.campaign.system.labels[name] for name in found.outcomes], found.values
     names = [name for name in found.campaign.baselines if name != "none"]
     handles = [axes[0].scatter(found.random[:, 0], found.random[:, 1], s=8, color="#BBBBBB", linewidths=0)]
-    for name, line, marker in zip(names, style.strategy_lines(names), "s^vDP"):
+    for name, line, marker in zip(names, style.strategy_lines(names), "s^vDPXh"):
         outcomes = found.campaign.baselines[name].outcomes
         handles.append(
             axes[0].scatter(

@@ -21,6 +21,8 @@ _BASELINES = {
     "pro-rata": ("#000000", "--"),
     "oldest-first": ("#E69F00", "-."),
     "most-contacts-first": ("#56B4E9", (0, (5, 1, 1, 1, 1, 1))),
+    "constant-measures": ("#009E73", (0, (4, 2))),
+    "triggered-measures": ("#882255", (0, (2, 1))),
     "pop": ("#CC79A7", (0, (6, 2))),
 }
 WIDTH = 8.0

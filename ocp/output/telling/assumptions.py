@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ocp.inputs.scenarios.measures import RESTRICTION
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.series import Steps
 from ocp.output.page import Block, Picture, Section, counted, day, listing, number, upper_first
+from ocp.output.telling.measures import rule_sentences
 from ocp.output.telling.products import BASELINE_RULE, product_sentences, wait_of
 from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
@@ -53,6 +55,7 @@ def _limit_sentences(campaign: Campaign) -> list[str]:
     ):
         if (text := brief(scenario[key])) not in ("off", "0"):
             items.append(f"{key.partition('.')[2].replace('_', ' ').capitalize()}: {text}.")
+    items += rule_sentences(campaign)
     if limits.first_day:
         items.append(f"Doses before {day(scenario.date_of(limits.first_day))} are fixed at those given.")
     if not scenario.pulsed:
@@ -94,9 +97,12 @@ def worth(run: Run) -> Section:
     for product, by_week in found.supply.items():
         if known := [(first, gain) for first, gain in by_week.items() if gain == gain]:
             (first, most), supply = max(known, key=lambda week: week[1]), product or "supply"
+            gain, days = most * found.told_doses, ""
+            if (price := found.per_day_of_restriction) and run.goal.name != RESTRICTION:
+                days = f", or save {number(gain / price)} days of restriction"
             sentences.append(
                 f"More {supply} gains most in the week of {day(scenario.date_of(first))}: "
-                f"{counted(found.told_doses, 'more dose')} would lower {words} by {number(most * found.told_doses)}."
+                f"{counted(found.told_doses, 'more dose')} would lower {words} by {number(gain)}{days}."
                 if most > 0
                 else f"More {supply} would not lower {words} in any week."
             )

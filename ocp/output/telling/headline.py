@@ -6,6 +6,7 @@ from ocp.modeling.controls import Control
 from ocp.optimize.goal import Goal
 from ocp.output.page import NEGLIGIBLE, Block, Section, change, counted, listing, number, upper_first
 from ocp.output.telling import horizon
+from ocp.output.telling.measures import measure_sentences
 from ocp.output.telling.products import who_gets
 from ocp.output.telling.words import broken, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
@@ -100,9 +101,11 @@ def _interval_sentences(found: dict[Control, Intervals]) -> list[str]:
 
 
 def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) -> list[str]:
-    """Only the choices that matter."""
+    """The measures, and of the choices about doses only those that matter."""
+    if campaign.scenario.measures and (not campaign.has_vaccine or campaign.scenario.strategies.doses_follow):
+        return measure_sentences(campaign, rollout)
     by_product = any(not product.after for product in found.products)  # which says more than one order for all
-    sentences = [] if by_product else _tier_sentences(found)
+    sentences = measure_sentences(campaign, rollout) + ([] if by_product else _tier_sentences(found))
     sentences += [who_gets(campaign, rollout, product) for product in found.products]
     controls = campaign.system.controls
     if found.tiers and len(controls.first) > 1 and not by_product:
@@ -182,8 +185,10 @@ def advice(run: Run) -> Section:
         blocks = [run.policy.sentences, " ".join(figures)]
     elif run.priorities:
         blocks = [" ".join(priority_sentences(campaign, rollout, run.priorities)), " ".join(figures)]
-        blocks.append(threshold_sentence(campaign, run.goal, run.priorities))
+        if campaign.has_vaccine or not campaign.scenario.measures:
+            blocks.append(threshold_sentence(campaign, run.goal, run.priorities))
     else:
-        blocks = [" ".join(order_sentences(campaign, rollout)), " ".join(figures)]
+        sentences = [*measure_sentences(campaign, rollout), *order_sentences(campaign, rollout)]
+        blocks = [" ".join(sentences), " ".join(figures)]
     title = "What to do" if run.solution or run.policy else "What this schedule does"
     return Section(title, [*blocks, *small_print(campaign, run.set_aside)])

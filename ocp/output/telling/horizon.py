@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
 from ocp.output.page import Section, day, lower_first, number
 from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
-from ocp.rollout.follow_up import FOLLOW_UP_DAYS
 from ocp.studies.horizon import Outlook
 
 

@@ -1,0 +1,64 @@
+"""Measures, each of which lowers some parameters for a time, and the outcomes that count them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from ocp.errors import suggest
+from ocp.inputs.scenarios.keys import MEASURES, key_of, names_in, parameter_of
+from ocp.inputs.scenarios.schema import OF_MEASURES
+from ocp.inputs.values.parameter import NUMERIC_SHAPES, Parameter
+
+RESTRICTION, DOSES, COST = "restriction", "doses", "cost"
+FOLLOW_UP_DAYS = 730
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    reduces: tuple[str, ...]
+    most: float
+    first: date | None
+    last: date | None
+    max_change: float | None
+    by_region: bool
+    weight: float
+
+    def key(self, name: str) -> str:
+        return f"{MEASURES}.{self.name}.{name}"
+
+
+def measures_of(values: Mapping[str, Any]) -> list[Measure]:
+    found = []
+    for name in names_in(MEASURES, values):
+        own = {key: values.get(f"{MEASURES}.{name}.{key}", spec.default) for key, spec in OF_MEASURES.items()}
+        reduces, first, last = tuple(map(str, own.pop("reduces") or ())), own.pop("from"), own.pop("until")
+        found.append(Measure(name, reduces, first=first, last=last, **own))
+    return found
+
+
+def measure_mistakes(values: Mapping[str, Any], keys: Mapping[str, Parameter]) -> list[str]:
+    numeric = [name for key, spec in keys.items() if spec.shape in NUMERIC_SHAPES and (name := parameter_of(key))]
+    found, start, days = [], values["start"], values["days"]
+    for measure in measures_of(values):
+        if not measure.reduces:
+            found.append(f"{measure.key('reduces')}: is missing. Name the parameter that it lowers.")
+        if measure.most is None:
+            found.append(f"{measure.key('most')}: is missing. Give its greatest strength, such as 0.5.")
+        for name in measure.reduces:
+            if name not in numeric:
+                found.append(f"{measure.key('reduces')}: '{name}' is no numeric parameter. {suggest(name, numeric)}")
+            elif values[key_of(name)] is None:
+                found.append(f"{measure.key('reduces')}: {name} is off. Give it a value under [parameters].")
+            elif measure.by_region and keys[key_of(name)].shape == "contacts":
+                found.append(f"{measure.key('by_region')}: all regions share {name}. Reduce a factor on it instead.")
+        if start and days:
+            first, last = max(measure.first or start, start), measure.last or date.max
+            if last < first or (first - start).days >= days:
+                found.append(
+                    f"{MEASURES}.{measure.name}: has no day among the {days} from {start}. Check from and until."
+                )
+    if values["strategies.doses_follow"] and not names_in(MEASURES, values):
+        found.append("strategies.doses_follow: leaves nothing to decide without [measures]. Use `ocp simulate`.")
+    return found

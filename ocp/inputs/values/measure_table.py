@@ -1,0 +1,85 @@
+"""Measures as a table: date, region, measure and strength. Each strength holds until its next row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError, suggest
+from ocp.inputs.tables.labels import DATE, EVERYONE, REGION, fold, text_of
+from ocp.inputs.tables.opening import open_table, table_from_rows
+from ocp.inputs.tables.options import is_file
+from ocp.inputs.tables.table import Table
+from ocp.inputs.values.strata import Strata
+
+COLUMNS = ["date", "region", "measure", "strength"]
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureRecords:
+    source: str
+    rows: list[tuple[date, int, int, float]]  # by date: a measure's place, a region's, and the strength
+
+    def by_day(self, start: date, days: int, shape: tuple[int, int]) -> np.ndarray:
+        """Days by measures by regions."""
+        strengths = np.zeros((days, *shape))
+        for day, measure, region, strength in self.rows:
+            strengths[max((day - start).days, 0) :, measure, region] = strength
+        return strengths
+
+    def written(self, names: Sequence[str], regions: Sequence[str]) -> list[list[Any]]:
+        """Only the changes."""
+        rows, last = [], dict[tuple[int, int], float]()
+        for day, measure, region, strength in self.rows:
+            if strength != last.get((measure, region), 0):
+                rows.append([day, regions[region], names[measure], strength])
+            last[measure, region] = strength
+        return rows
+
+
+def _regions(table: Table, strata: Strata, row: int, label: Any) -> Sequence[int]:
+    if fold(label) == EVERYONE and not strata.is_known("region", text_of(label)) or not strata.has_regions:
+        if fold(label) not in (EVERYONE, fold(strata.regions[0])):
+            raise table.error(f"has the region '{text_of(label)}', but the scenario has none. Write all.", row)
+        return range(len(strata.regions))
+    try:
+        return [strata.region_index(label)]
+    except InputError as error:
+        raise table.error(str(error), row) from None
+
+
+def table_measures(table: Table, names: Sequence[str], strata: Strata) -> MeasureRecords:
+    if not table.rows:
+        return MeasureRecords(table.name, [])
+    named, strong = table.column("measure"), table.column("strength")
+    column = table.find(REGION)
+    regions = [EVERYONE] * len(table.rows) if column is None else table.cells(column)
+    found: dict[tuple[date, int, int], float] = {}
+    known, strengths = list(map(fold, names)), table.numbers(strong)
+    for row, (day, region, name) in enumerate(zip(table.dates(table.column(*DATE)), regions, table.cells(named))):
+        if fold(name) not in known:
+            raise table.error(f"'{text_of(name)}' is no measure here. {suggest(text_of(name), names)}", row, named)
+        if not 0 <= strengths[row] <= 1:
+            raise table.error(f"{strengths[row]:g} must be from 0 to 1. Write 40% as 0.4.", row, strong)
+        for index in _regions(table, strata, row, region):
+            if found.setdefault((day, known.index(fold(name)), index), float(strengths[row])) != strengths[row]:
+                raise table.error(f"gives {text_of(name)} a second strength on {day}. Keep one.", row)
+    return MeasureRecords(table.name, [(*place, strength) for place, strength in sorted(found.items())])
+
+
+def read_measures(raw: Any, names: Sequence[str], strata: Strata, folder: Path = Path()) -> MeasureRecords:
+    """From a file, or from a scenario's own rows."""
+    if not names:
+        raise InputError("the scenario has no measures. Declare each under [measures.NAME].")
+    if isinstance(raw, list) and all(isinstance(row, list) and len(row) == len(COLUMNS) for row in raw):
+        rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
+        return table_measures(table_from_rows("past.measures", COLUMNS, rows), names, strata)
+    if not is_file(raw):
+        raise InputError(f"must be a file, or rows of [{', '.join(COLUMNS)}].")
+    table = open_table(raw, folder)
+    if not table.rows:
+        raise table.error("has a header but no rows. Add the measures, or one row with 0.")
+    return table_measures(table, names, strata)

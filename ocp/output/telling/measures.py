@@ -1,0 +1,84 @@
+"""Measures and costs in words and tables."""
+
+import numpy as np
+import pandas as pd
+
+from ocp.inputs.scenarios.scenario import Scenario
+from ocp.output.page import Block, Section, day, listing, number
+from ocp.rollout.campaign import Campaign, Rollout
+from ocp.rollout.measure_rules import MEASURE_RULES
+
+_SLIGHT = 0.02  # of a measure's greatest strength
+
+
+def national_strengths(scenario: Scenario, strengths: np.ndarray) -> np.ndarray:
+    """Days by measures: the mean over the people."""
+    people = scenario.strata.population.sum(axis=1)
+    return strengths @ people / people.sum()
+
+
+def measure_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
+    scenario, first, sentences = campaign.scenario, campaign.limits.first_day, []
+    for index, measure in enumerate(scenario.measures):
+        daily = national_strengths(scenario, rollout.strengths)[first:, index]
+        days = np.flatnonzero(rollout.strengths[first:, index].max(axis=1) > _SLIGHT * measure.most)
+        if not len(days):
+            sentences.append(f"Use little or no {measure.name}{' from now on' * bool(first)}.")
+            continue
+        begins, ends, most = (
+            day(scenario.date_of(first + each)) for each in (int(days[0]), int(days[-1]), int(daily.argmax()))
+        )
+        used, breaks = daily[days[0] : days[-1] + 1], ", with breaks" * bool((np.diff(days) > 1).any())
+        how = f"at {used.mean():.0%}"
+        if np.ptp(used) > _SLIGHT * measure.most:
+            how += f" on average, and at most {daily.max():.0%} (from {most})"
+        sentences.append(f"Use {measure.name} from {begins} to {ends}{breaks}, {how}.")
+        by_region = rollout.strengths[first:, index].sum(axis=0)
+        if np.ptp(by_region) > 0.1 * by_region.max():
+            highest, lowest = (scenario.strata.regions[k] for k in (by_region.argmax(), by_region.argmin()))
+            sentences.append(f"It is strongest in {highest} and weakest in {lowest}.")
+    return sentences
+
+
+def rule_sentences(campaign: Campaign) -> list[str]:
+    scenario, sentences = campaign.scenario, []
+    for measure, most in zip(scenario.measures, campaign.limits.measures.most.T):
+        first, last = (day(scenario.date_of(each)) for each in np.flatnonzero(most)[[0, -1]])
+        pace = f", changing by at most {measure.max_change:.0%} a period" if measure.max_change else ""
+        sentences.append(
+            f"{measure.name} lowers {listing(list(measure.reduces))} by up to {measure.most:.0%} from {first} to "
+            f"{last}{', by region' * measure.by_region}{pace}. A day at 100% is {measure.weight:g} of restriction."
+        )
+    sentences += [f"{name}: {about}" for name, about in MEASURE_RULES.items() if name in campaign.baseline_names]
+    if scenario.measures:
+        sentences.append(
+            f"These have the doses of {campaign.standard.name}. Other baselines, and the follow-up, have no measures."
+        )
+    if prices := [f"{name} {price:,g}" for name, price in scenario.prices.items() if price]:
+        sentences.append(f"Your prices, not discounted: {'; '.join(prices)}.")
+    return sentences
+
+
+def effectiveness(campaign: Campaign, table: pd.DataFrame | None) -> list[Section]:
+    sections = []
+    for effect, rows in table.groupby("effect", sort=False) if table is not None else ():
+        one = "death" if effect == "deaths" else "QALY lost"
+        text = pd.DataFrame({"Strategy": rows["strategy"], "Extra cost": rows["extra_cost"].map(number)})
+        text["Averted"] = rows["averted"].map(number)
+        for title, column in (
+            ("Cost for each", "cost_per_averted"),
+            ("Over the next cheaper", "incremental_cost_per_averted"),
+        ):
+            text[title] = [
+                "" if np.isnan(value) else "saves money" if value < 0 else number(value) for value in rows[column]
+            ]
+        text["Dominated by"] = rows["dominated_by"]
+        blocks: list[Block] = [
+            text,
+            "Against no vaccine and no measures. A dominated strategy costs more and averts no more than another, or "
+            "than a mix of two. One that breaks a limit or a cap is not ranked.",
+        ]
+        if campaign.scenario.prices.get(str(effect)):
+            blocks.append(f"The cost has a price on {effect} in it, so they count twice here.")
+        sections.append(Section(f"Cost per {one} averted", blocks))
+    return sections
