@@ -1,6 +1,7 @@
 """The differential equations and the daily step that follow from a declaration."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -12,6 +13,10 @@ from ocp.modeling.declaration import Declaration, symbols_in
 from ocp.modeling.dosing import Dosing, Shortage
 from ocp.modeling.integrators import INTEGRATORS
 from ocp.modeling.ledger import Ledger
+
+
+def _inlined(field: ca.Function, plan: Any, context: Any, state: Any) -> list[Any]:
+    return field.call([state, plan, context], True, False)
 
 
 class Equations:
@@ -57,6 +62,13 @@ class Equations:
             waiting = set().union(*(inputs[name] for name in waiting))
         return [name for name in states if name in needed]
 
+    def _applying(self, plan: Any, context: Any) -> Any:
+        """A context with a plan's strengths and doses added in."""
+        if not (count := self.declaration.applied.numel()):
+            return context
+        applied = ca.DM(sparse.csc_matrix(self.declaration.applied_from_plan)) @ plan
+        return ca.vertcat(context[:count] + applied, context[count:])
+
     def function(self, name: str, compartments: Sequence[str], outputs: Sequence[Any]) -> ca.Function:
         """A function of the listed compartments, a day's plan and the context."""
         declared = self.declaration
@@ -65,8 +77,7 @@ class Equations:
         if not declared.applied.numel():
             return function
         state, context = (ca.MX.sym(name, each.numel()) for name, each in (("x", state), ("c", declared.context)))
-        applied = ca.densify(ca.DM(sparse.csc_matrix(declared.applied_from_plan)) @ self.plan)
-        inputs = [state, self.plan[: self.doses.numel()], ca.vertcat(applied, context[applied.numel() :])]
+        inputs = [state, self.plan[: self.doses.numel()], self._applying(self.plan, context)]
         return compiled(name, [state, self.plan, context], function.call(inputs, True, False))
 
     def day(self, compartments: Sequence[str], rates: Any, state: Any, plan: Any, context: Any) -> list[Any]:
@@ -88,14 +99,12 @@ class Equations:
         if exact and self.declaration.drains:
             cap = self.function("cap", compartments, [self.dosing.available(step_days)])
         for _ in range(scenario.steps_per_day):
-            given = plan
+            given, setting = plan, context
             if cap:
                 doses, measures = ca.vertsplit(plan, [0, self.doses.numel(), plan.numel()])
                 given = ca.vertcat(ca.fmin(doses, ca.fmax(cap(state, plan, context), 0)), measures)
-            change, *parts = INTEGRATORS[scenario.integrator].step(
-                lambda point, given=given: field.call([point, given, context], True, False),  # type: ignore[misc]
-                state,
-                step_days,
-            )
+                setting = self._applying(plan - given, context)  # doses that find nobody still count as doses
+            slopes = partial(_inlined, field, given, setting)
+            change, *parts = INTEGRATORS[scenario.integrator].step(slopes, state, step_days)
             state, sums = state + change, [total + part for total, part in zip(sums, parts)]
         return [state, *sums]

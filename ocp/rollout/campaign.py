@@ -154,6 +154,11 @@ class Campaign:
         return at_stake(self.unvaccinated.outcomes[outcome], values)
 
     @property
+    def yardstick(self) -> Rollout:
+        """The baseline over which an optimum's gain is counted when shares of it are given."""
+        return self.strategy(CONSTANT) if self.scenario.measures else self.standard
+
+    @property
     def standard(self) -> Rollout:
         strategies = self.scenario.strategies
         if self.scenario.measures and not self.has_vaccine:

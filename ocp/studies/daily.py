@@ -25,7 +25,7 @@ def daily_gain(job: Job, solution: Solution) -> float | None:
     grid = usual_grid(campaign.limits, every=1)
     if grid.periods[-1] <= found.problem.space.period[-1]:
         return None
-    own, standard = job.judged(rollout), job.judged(campaign.standard)
+    own, standard = job.judged(rollout), job.judged(campaign.yardstick)
     least = max(_WORTH_SAYING * (standard.value - own.value), job.tie(own))
     try:
         space = space_around(

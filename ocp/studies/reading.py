@@ -27,6 +27,7 @@ from ocp.inputs.tables.table import Table
 from ocp.inputs.values import dose_table, observed
 from ocp.inputs.values.dose_table import dose_entries, read_doses
 from ocp.inputs.values.matrices import file_grid
+from ocp.inputs.values.measure_table import COLUMNS, read_measures
 from ocp.inputs.values.parameter import LABELLED_SHAPES, Parameter
 from ocp.inputs.values.population import population_entries, read_strata
 from ocp.inputs.values.series import Steps
@@ -145,6 +146,14 @@ def _is_total(name: str, scenario: Scenario | None) -> bool | None:
     return None
 
 
+def _measures(scenario: Scenario | None, source: Source) -> pd.DataFrame:
+    if scenario is None:
+        raise InputError("Measures are read by their names. Give the scenario that declares them.")
+    names = [measure.name for measure in scenario.measures]
+    rows = read_measures(source, names, scenario.strata, _HERE).written(names, scenario.strata.regions)
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
 def _key_reader(name: str, scenario: Scenario | None, models: list[ModelFile]) -> tuple[str, Reader]:
     problems = []
     for model in models:
@@ -156,6 +165,8 @@ def _key_reader(name: str, scenario: Scenario | None, models: list[ModelFile]) -
         spec = spec_of(key, model)
         if key.startswith("initial."):
             spec = Parameter(key.partition(".")[2], by="stratum", counts=True)
+        if key == "past.measures":
+            return key, partial(_measures, scenario)
         if key in ("population", "past.given"):
             return key, partial(_population if key == "population" else _schedule, scenario)
         if label or spec is None or spec.shape not in (*LABELLED_SHAPES, "time"):

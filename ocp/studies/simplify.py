@@ -11,7 +11,6 @@ from ocp.errors import InfeasibleError
 from ocp.optimize.goal import Goal
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
-from ocp.rollout.measure_rules import CONSTANT
 from ocp.rollout.order import turns
 from ocp.rollout.playing import interval_choices
 from ocp.rollout.schedule import in_whole_doses
@@ -166,12 +165,10 @@ def _best_policy(search: _Search, optimum: Rollout) -> Policy:
     return min(found, key=search.score)
 
 
-def _gain_kept(campaign: Campaign, goal: Goal, rollout: Rollout, optimum: Rollout) -> tuple[float | None, str]:
-    """Of the optimum's gain over a baseline, which is named too. With measures, it is the best constant one."""
-    baseline = campaign.strategy(CONSTANT) if campaign.scenario.measures else campaign.standard
-    theirs, best, ours = (goal.value(each.outcomes) for each in (baseline, optimum, rollout))
+def _gain_kept(campaign: Campaign, goal: Goal, rollout: Rollout, optimum: Rollout) -> float | None:
+    theirs, best, ours = (goal.value(each.outcomes) for each in (campaign.yardstick, optimum, rollout))
     least = tie(goal.value(campaign.unvaccinated.outcomes), best, campaign.planned_doses(optimum))
-    return (theirs - ours) / (theirs - best) if theirs > best + least else None, baseline.name
+    return (theirs - ours) / (theirs - best) if theirs > best + least else None
 
 
 def _dose_rule(search: _Search, optimum: Rollout) -> tuple[np.ndarray, list[str], dict[str, Any]]:
@@ -204,6 +201,6 @@ def simplify(
         raise InfeasibleError(
             f"No rule with --phases {phases} was found that keeps the {what}. Allow more, or relax it."
         )
-    kept, standard = _gain_kept(campaign, goal, rollout, optimum)
-    facts |= {"gain_kept": kept, "optimum": goal.value(optimum.outcomes), "standard": standard}
+    kept = _gain_kept(campaign, goal, rollout, optimum)
+    facts |= {"gain_kept": kept, "optimum": goal.value(optimum.outcomes), "standard": campaign.yardstick.name}
     return rollout, Announcement(sentences, kept, facts)

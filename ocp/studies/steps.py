@@ -9,6 +9,7 @@ from ocp.modeling.batch import Batch
 from ocp.optimize.goal import Goal
 from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign
+from ocp.rollout.measures import DIGITS
 
 _POPULATION, _GENERATIONS = 40, 60  # counts, not a time, so that the result repeats
 _CAP_PENALTY, _CAP_MARGIN = 100, 1e-5
@@ -80,18 +81,16 @@ class Steps:
         ).x  # fmt: skip
 
     def described(self, genes: np.ndarray) -> list[dict[str, Any]]:
-        """Each change of each measure, to its end."""
+        """Each change of each measure, to its end. A step above its `max_change` is taken in several."""
         scenario, found = self._campaign.scenario, []
-        wanted = 0 * self._measures.taken[: scenario.days]
-        for first, levels in zip(*self._levels(genes)):
-            wanted[self._measures.firsts[first] :] = levels
-        wanted = np.vstack([wanted * (self._measures.most[: scenario.days, :, None] > 0), 0 * wanted[:1]])
+        strengths = self.strengths(genes)[: scenario.days].round(DIGITS)
+        strengths = np.vstack([strengths, 0 * strengths[:1]])
         for index, measure in enumerate(scenario.measures):
-            own, first = wanted[:, index], self._measures.firsts[0]
+            own, first = strengths[:, index], self._measures.firsts[0]
             for day in [first, *(first + 1 + np.flatnonzero(np.diff(own[first:], axis=0).any(axis=1)))]:
                 regions = scenario.strata.regions if measure.by_region else ["all"]
-                strengths = dict(zip(regions, own[day].tolist()))
-                found.append({"measure": measure.name, "from": scenario.date_of(day), "strengths": strengths})
+                by_region = dict(zip(regions, own[day].tolist()))
+                found.append({"measure": measure.name, "from": scenario.date_of(day), "strengths": by_region})
         return found
 
     def sentences(self, steps: list[dict[str, Any]]) -> list[str]:
@@ -99,13 +98,12 @@ class Steps:
             if not any(strengths.values()):
                 return "off"
             return ", ".join(
-                f"{value:.0%}" + f" in {region}" * (len(strengths) > 1) for region, value in strengths.items()
+                f"{100 * value:g}%" + f" in {region}" * (len(strengths) > 1) for region, value in strengths.items()
             )
 
         sentences = []
         for measure in self._campaign.scenario.measures:
             own = [step for step in steps if step["measure"] == measure.name]
             dated = [f"{level(step['strengths'])} from {step['from'].day} {step['from']:%b %Y}" for step in own]
-            pace = f" Move by at most {measure.max_change:.0%} a period, ending on time." if measure.max_change else ""
-            sentences.append(f"Set {measure.name} to {'; '.join(dated)}.{pace}")
+            sentences.append(f"Set {measure.name} to {'; '.join(dated)}.")
         return sentences

@@ -46,6 +46,12 @@ def test_a_model_reads_the_doses(sir, tmp_path):
     assert result.outcomes["reactions"] == pytest.approx(100)
 
 
+def test_doses_that_find_nobody_are_paid_for(sir):
+    scenario = sir({"costs.doses": 2}, dosed=True)
+    too_many = pd.DataFrame({"date": ["2027-01-01"], "age_group": ["0+"], "dose": [1], "doses": [3_000_000]})
+    assert ocp.simulate(scenario, schedule=too_many).outcomes["cost"] == pytest.approx(6e6)
+
+
 def test_dominated_strategies_are_marked_and_the_rest_have_their_ratios():
     rows = {"none": (0, 100), "a": (100, 90), "weak": (500, 88), "b": (700, 70), "worse": (800, 75), "barred": (1, 0)}
     outcomes = pd.DataFrame(rows, ["cost", "deaths"]).T.rename_axis("strategy")

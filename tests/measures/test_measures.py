@@ -213,3 +213,11 @@ def test_sweeps_samples_and_robust_plans_keep_the_measures(distanced, budgeted, 
     robust = ocp.solve(distanced, "deaths", robust="mean", draws=4, samples=8, **arguments)
     band = robust.summary["uncertainty"]["outcomes"][robust.name]["restriction"]
     assert band["low"] == pytest.approx(10, rel=0.01)
+
+
+def test_a_file_of_measures_takes_where_and_refuses_options_that_it_would_ignore(distanced, tmp_path):
+    pd.concat([held(0.2), held(0.4, "curfew")]).to_csv(tmp_path / "m.csv", index=False)
+    reading = ocp.read(tmp_path / "m.csv", "past.measures", distanced, set={"where": {"measure": "distancing"}})
+    assert reading.table["strength"].tolist() == [0.2] and "Rows used: 1 of 2" in str(reading)
+    with pytest.raises(ocp.InputError, match="cumulative"):
+        ocp.simulate(distanced, measures={"file": tmp_path / "m.csv", "cumulative": True})

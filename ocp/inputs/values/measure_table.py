@@ -10,8 +10,9 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.tables.labels import DATE, EVERYONE, REGION, fold, text_of
-from ocp.inputs.tables.opening import open_table, table_from_rows
-from ocp.inputs.tables.options import is_file
+from ocp.inputs.tables.opening import chosen_rows, open_table, table_from_rows
+from ocp.inputs.tables.options import OPENING, is_file
+from ocp.inputs.tables.reading import close_account
 from ocp.inputs.tables.table import Table
 from ocp.inputs.values.strata import Strata
 
@@ -55,11 +56,11 @@ def table_measures(table: Table, names: Sequence[str], strata: Strata) -> Measur
     if not table.rows:
         return MeasureRecords(table.name, [])
     named, strong = table.column("measure"), table.column("strength")
-    column = table.find(REGION)
+    column, dated = table.find(REGION), table.column(*DATE)
     regions = [EVERYONE] * len(table.rows) if column is None else table.cells(column)
     found: dict[tuple[date, int, int], float] = {}
     known, strengths = list(map(fold, names)), table.numbers(strong)
-    for row, (day, region, name) in enumerate(zip(table.dates(table.column(*DATE)), regions, table.cells(named))):
+    for row, (day, region, name) in enumerate(zip(table.dates(dated), regions, table.cells(named))):
         if fold(name) not in known:
             raise table.error(f"'{text_of(name)}' is no measure here. {suggest(text_of(name), names)}", row, named)
         if not 0 <= strengths[row] <= 1:
@@ -67,6 +68,8 @@ def table_measures(table: Table, names: Sequence[str], strata: Strata) -> Measur
         for index in _regions(table, strata, row, region):
             if found.setdefault((day, known.index(fold(name)), index), float(strengths[row])) != strengths[row]:
                 raise table.error(f"gives {text_of(name)} a second strength on {day}. Keep one.", row)
+    roles = dict(zip((dated, column, named, strong), COLUMNS))
+    close_account(table, {each: role for each, role in roles.items() if each is not None}, [], counts=False)
     return MeasureRecords(table.name, [(*place, strength) for place, strength in sorted(found.items())])
 
 
@@ -79,7 +82,7 @@ def read_measures(raw: Any, names: Sequence[str], strata: Strata, folder: Path =
         return table_measures(table_from_rows("past.measures", COLUMNS, rows), names, strata)
     if not is_file(raw):
         raise InputError(f"must be a file, or rows of [{', '.join(COLUMNS)}].")
-    table = open_table(raw, folder)
+    table = chosen_rows(open_table(raw, folder, OPENING))
     if not table.rows:
         raise table.error("has a header but no rows. Add the measures, or one row with 0.")
     return table_measures(table, names, strata)

@@ -142,7 +142,8 @@ def comparisons(campaign: Campaign, goal: Goal, rollout: Rollout) -> str:
         if abs(value - reference) < NEGLIGIBLE:
             return f"the same under {baseline.name}{remark}"
         difference = f"{'+' if value > reference else ''}{number(value - reference)}"
-        return f"{number(reference)} under {baseline.name}{remark} ({difference}, {change(value, reference)})"
+        share = f", {change(value, reference)}" if reference >= NEGLIGIBLE else ""
+        return f"{number(reference)} under {baseline.name}{remark} ({difference}{share})"
 
     shown = [each for each in dict.fromkeys([standard, best]) if each is not None and each is not rollout]
     text = f"{upper_first(objective_words(campaign, goal))}: {number(value)}"
@@ -155,8 +156,8 @@ def daily_warning(run: Run) -> list[str]:
     if run.daily_gain is None:
         return []
     campaign, goal = run.campaign, run.goal
-    gain = goal.value(campaign.standard.outcomes) - goal.value(run.rollout.outcomes)
-    share = f", which adds {run.daily_gain / gain:.0%} to the gain over {campaign.standard.name}"
+    gain = goal.value(campaign.yardstick.outcomes) - goal.value(run.rollout.outcomes)
+    share = f", which adds {run.daily_gain / gain:.0%} to the gain over {campaign.yardstick.name}"
     return [
         f"Daily decisions would lower {objective_words(campaign, goal)} by at least {number(run.daily_gain)} more"
         f"{share if run.daily_gain < gain else ''}. To allow them, add --set decide_every=1."
