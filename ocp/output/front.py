@@ -9,7 +9,7 @@ from ocp.errors import InputError
 from ocp.optimize.goal import Goal
 from ocp.output import tables
 from ocp.output.output import Output, Pictures
-from ocp.output.page import Picture, Section, change, listing, lower_first, number
+from ocp.output.page import NEGLIGIBLE, Picture, Section, change, listing, lower_first, number
 from ocp.output.spreadsheets import write_csv
 from ocp.output.telling import headline, horizon
 from ocp.output.telling.assumptions import assumptions
@@ -19,6 +19,11 @@ from ocp.rollout.campaign import Rollout
 from ocp.stakes import NOTICEABLE
 from ocp.studies.pareto import TradeOff
 from ocp.studies.priorities import priorities
+
+
+def _more(value: float, least: float) -> str:
+    """As a share, unless the least is nothing."""
+    return change(value, least) if least >= NEGLIGIBLE else f"+{number(value)}"
 
 
 class Front(Output):
@@ -94,8 +99,8 @@ class Front(Output):
         found, (first, second), values = self._found, self._words, self._found.values
         chosen = values[found.compromise]
         verdict = (
-            f"The best schedule for {first} costs {change(values[0, 1], values[-1, 1])} in {second}, and the best for "
-            f"{second} costs {change(values[-1, 0], values[0, 0])} in {first}. "
+            f"The best schedule for {first} costs {_more(values[0, 1], values[-1, 1])} in {second}, and the best for "
+            f"{second} costs {_more(values[-1, 0], values[0, 0])} in {first}. "
             f"The compromise is point {self.compromise}:"
         )
         if len(values) == 1:

@@ -139,8 +139,9 @@ def strategy_doses(limits: Limits, name: str) -> np.ndarray:
     elif re.search(r"[>\d]", key) or scenario.strata.named(name):
         rule = in_order(_priority_list(scenario, name))
     else:
+        known = [each for each in NATIONAL if each != "most-contacts-first" or contacts is not None]
         raise InputError(
-            f"'{name}' is not a strategy here. {suggest(name, dict.fromkeys([*baseline_names(scenario), *REGIONAL]))} "
+            f"'{name}' is not a strategy here. {suggest(name, [*known, *REGIONAL])} "
             'A priority list looks like "60+ > 20-59".'
         )
     return play(limits, rule)

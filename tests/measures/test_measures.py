@@ -160,6 +160,7 @@ def test_a_wrong_table_of_measures_is_refused(distanced, table, message):
         ({"measures.masks": {"reduces": "theta"}}, "measures.masks.most: is missing"),
         ({"distancing.until": "2020-01-01"}, "has no day among the 70"),
         ({"distancing.max_chnge": 0.1}, "Did you mean 'measures.distancing.max_change'"),
+        ({"doses_follow": "oldst-first"}, "Did you mean 'oldest-first'"),
         ({"costs.peak-icu": 5}, "is no outcome that adds up"),
         ({"costs.deaths": -5}, "costs.deaths"),
     ],
@@ -201,6 +202,7 @@ def test_the_front_of_deaths_against_restriction_runs_from_none_to_all(distanced
     front = ocp.pareto(distanced, ["restriction", "deaths"], points=5, starts=2)
     front.save(tmp_path / "front")
     table = front.table
+    assert "costs n/a" not in " ".join(str(front).split())
     assert front.status == "optimal" and table["restriction"][1] == 0 and not front.measures(1)["strength"].any()
     assert table["deaths"][1] < budgeted.baselines.loc["oldest-first", "deaths"]
     assert np.interp(10, table["restriction"], table["deaths"]) == pytest.approx(budgeted.outcomes["deaths"], rel=0.1)
