@@ -100,7 +100,7 @@ def simulate(
     if schedule is not None:
         records = read_schedule(loaded, schedule)
         campaign = _campaign(as_solved(loaded, [records]), samples)
-        rollout = score_schedule(campaign, records, schedule_name(schedule, campaign.baselines), strengths)
+        rollout = score_schedule(campaign, records, schedule_name(schedule, campaign.baseline_names), strengths)
     else:
         campaign = _campaign(loaded, samples)
         rollout = campaign.standard if strategy is None else campaign.strategy(strategy)

@@ -188,14 +188,9 @@ class Optimizer:
         doses = np.concatenate([best.rollout.doses[:last], later.doses[last:]])
         joined = self.campaign.score(later.name, self.campaign.system.as_plan(doses, best.rollout.strengths))
         most = min([best.value + job.tie(best) / 10, *(rival.value for rival in rivals if rival.usable)])
-        return next(
-            (
-                each
-                for each in map(job.judged, (joined, later)[: 1 if self.campaign.scenario.measures else 2])
-                if each.usable and each.value <= most
-            ),
-            best,
-        )
+        # The sketch may have moved the measures too, which were not its to change.
+        choices = [joined] if self.campaign.scenario.measures else [joined, later]
+        return next((each for each in map(job.judged, choices) if each.usable and each.value <= most), best)
 
 
 def _without_choice(job: Job, method: Method) -> Solution:

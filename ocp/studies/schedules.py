@@ -44,13 +44,18 @@ def as_table(frame: pd.DataFrame) -> Table:
     return table_from_rows("the schedule table", list(map(str, frame.columns)), rows)
 
 
+def _as_rows(frame: pd.DataFrame, titles: Iterable[str]) -> list[list[Any]]:
+    """These columns, as a scenario writes rows."""
+    table = as_table(frame)
+    columns = [table.cells(table.column(name)) for name in titles]
+    return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
+
+
 def given_doses(scenario: Scenario, schedule: Schedule) -> Any:
     """A schedule as the value of the key past.given."""
     if not isinstance(schedule, pd.DataFrame):
         return _source(schedule)
-    table = as_table(schedule)
-    columns = [table.cells(table.column(name)) for name in column_titles(scenario.dose_groups)]
-    return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
+    return _as_rows(schedule, column_titles(scenario.dose_groups))
 
 
 def read_schedule(scenario: Scenario, schedule: Schedule) -> DoseRecords:
@@ -89,9 +94,7 @@ def given_measures(measures: Schedule) -> Any:
     """Measures as the value of the key past.measures."""
     if not isinstance(measures, pd.DataFrame):
         return _source(measures, MEASURES_FILE)
-    table = as_table(measures)
-    columns = [table.cells(table.column(name)) for name in COLUMNS]
-    return [[cell.isoformat() if isinstance(cell, date) else cell for cell in row] for row in zip(*columns)]
+    return _as_rows(measures, COLUMNS)
 
 
 def measures_beside(scenario: Scenario, schedule: Schedule | None, measures: Schedule | None) -> Schedule | None:

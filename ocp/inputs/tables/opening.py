@@ -33,6 +33,12 @@ def table_from_rows(name: str, titles: list[str], rows: list[Row]) -> Table:
     return Table(name, (0, [*titles]), rows, account)
 
 
+def table_from_toml(name: str, titles: list[str], rows: list[list[Any]]) -> Table:
+    """From a scenario's own rows, whose whole numbers become cells like any other number."""
+    cells = [[float(cell) if isinstance(cell, int) else cell for cell in row] for row in rows]
+    return table_from_rows(name, titles, list(enumerate(cells, 1)))
+
+
 def _table_of(rows: list[Row], separator: str, path: Path, options: Options) -> Table:
     if not rows:
         raise InputError(f"{path}: is empty. It needs a header and rows of data.")

@@ -16,7 +16,7 @@ from ocp.inputs.tables.ages import Band
 from ocp.inputs.tables.columns import key_columns, unused_numbers
 from ocp.inputs.tables.entries import Entries
 from ocp.inputs.tables.labels import AGE, EVERYONE, TITLES, fold, fold_title
-from ocp.inputs.tables.opening import open_table, table_from_rows
+from ocp.inputs.tables.opening import open_table, table_from_toml
 from ocp.inputs.tables.options import COMMON, SWITCH, is_file
 from ocp.inputs.tables.reading import prepared, read_entries
 from ocp.inputs.tables.table import Table
@@ -270,8 +270,7 @@ def read_doses(raw: Any, groups: DoseGroups, folder: Path = Path(), by_day: bool
         titles = column_titles(groups)
         if not all(isinstance(row, list) and len(row) == len(titles) for row in raw):
             raise InputError(f"must be a file, or rows of [{', '.join(titles)}].")
-        rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
-        return table_doses(table_from_rows("past.given", titles, rows), groups)
+        return table_doses(table_from_toml("past.given", titles, raw), groups)
     if not is_file(raw):
         raise InputError(f"{raw!r} must be a schedule file.")
     table = open_table(raw, folder, OPTIONS)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ocp.errors import InputError, suggest
 from ocp.inputs.tables.labels import DATE, EVERYONE, REGION, fold, text_of
-from ocp.inputs.tables.opening import chosen_rows, open_table, table_from_rows
+from ocp.inputs.tables.opening import chosen_rows, open_table, table_from_toml
 from ocp.inputs.tables.options import OPENING, is_file
 from ocp.inputs.tables.reading import close_account
 from ocp.inputs.tables.table import Table
@@ -78,8 +78,7 @@ def read_measures(raw: Any, names: Sequence[str], strata: Strata, folder: Path =
     if not names:
         raise InputError("the scenario has no measures. Declare each under [measures.NAME].")
     if isinstance(raw, list) and all(isinstance(row, list) and len(row) == len(COLUMNS) for row in raw):
-        rows: list[Any] = [(n, [float(c) if isinstance(c, int) else c for c in row]) for n, row in enumerate(raw, 1)]
-        return table_measures(table_from_rows("past.measures", COLUMNS, rows), names, strata)
+        return table_measures(table_from_toml("past.measures", COLUMNS, raw), names, strata)
     if not is_file(raw):
         raise InputError(f"must be a file, or rows of [{', '.join(COLUMNS)}].")
     table = chosen_rows(open_table(raw, folder, OPENING))
