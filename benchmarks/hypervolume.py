@@ -7,9 +7,9 @@ import pandas as pd
 from pymoo.indicators.hv import HV
 
 import ocp
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign
 from ocp.studies.spea2 import evolve
 
@@ -39,7 +39,7 @@ def table() -> pd.DataFrame:
         corner = np.array([campaign.strategy("none").outcomes[name] for name in OUTCOMES])
         volume, ratios = HV(ref_point=corner), list[float]()
         began = time.process_time()
-        for _, values in evolve(Optimizer(campaign, Options(), Watch()), OUTCOMES):
+        for _, values in evolve(Optimizer(campaign, Options(), Deadline()), OUTCOMES):
             while len(ratios) < len(MULTIPLES) and time.process_time() - began > MULTIPLES[len(ratios)] * seconds:
                 ratios.append(volume(values) / volume(ours))
             if len(ratios) == len(MULTIPLES):

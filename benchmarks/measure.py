@@ -12,11 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import casadi
+import pandas as pd
+
+from scripts.pages import ROOT, fill
 
 
 @dataclass(frozen=True)
 class Measured:
     seconds: float
+    processor_seconds: float
     gigabytes: float  # the largest process at its peak
     output: str
 
@@ -30,27 +34,39 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
 status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6, file=sys.stderr)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1e6, file=sys.stderr)
 sys.exit(status)
 """
 
 
-def python(*words: object, repeats: int = 1, threads: int | None = None) -> Measured:
-    """The run with the median time."""
-    runs, line = [], [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, words)]
+def python(*words: object, repeats: int = 1, threads: int | None = None, program: Path | None = None) -> Measured:
+    """The run with the median time. `program` is another installation's Python."""
+    runs, line = [], [sys.executable, "-c", _LAUNCHER, str(program or sys.executable), *map(str, words)]
     environment = os.environ | ({"OCP_THREADS": str(threads)} if threads else {})
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
             done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
         if done.returncode not in (0, 4):  # a solve that did not converge says so in its summary
             raise SystemExit(f"{words} failed with status {done.returncode}.")
-        seconds, gigabytes = map(float, done.stderr.split())
-        runs.append(Measured(seconds, gigabytes, done.stdout))
+        seconds, processor_seconds, gigabytes = map(float, done.stderr.split())
+        runs.append(Measured(seconds, processor_seconds, gigabytes, done.stdout))
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
-def command(*words: object, repeats: int = 1, threads: int | None = None) -> Measured:
-    return python("-m", "ocp", *words, "--json", repeats=repeats, threads=threads)
+def command(*words: object, repeats: int = 1, threads: int | None = None, program: Path | None = None) -> Measured:
+    return python("-m", "ocp", *words, "--json", repeats=repeats, threads=threads, program=program)
+
+
+def data_folder(name: str) -> Path:
+    folder = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data")).absolute() / name
+    if not folder.is_dir():
+        raise SystemExit(f"{folder} lacks the third-party data. docs/development.md says what it holds.")
+    return folder
+
+
+def show(name: str, *parts: str | pd.DataFrame) -> None:
+    fill("docs/performance.md", name, *parts, f"Measured on {machine()}")
 
 
 def machine() -> str:

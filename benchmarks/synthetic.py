@@ -1,7 +1,8 @@
-"""Seeded synthetic countries for the Finnish model: Zipf region sizes and gravity-law commuting."""
+"""Seeded synthetic countries of any size."""
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,10 @@ _COMMUTING = 0.04  # the share of residents who cross a border on a day
 
 
 def write_country(folder: Path, regions: int, days: int = 250, seed: int = 0) -> Path:
-    """Ages, disease and supply per head are Finland's; each region's state is a noisy copy of its mean."""
+    """For the Finnish model, with Zipf region sizes and gravity-law commuting.
+
+    Ages, disease and supply per head are Finland's; each region's state is a noisy copy of its mean.
+    """
     generator, finland = np.random.default_rng(seed), ocp.load("finland")
     names, groups = [f"R{number + 1:03}" for number in range(regions)], finland.strata.groups
     sizes = 1 / np.arange(1, regions + 1) ** 0.7
@@ -51,6 +55,42 @@ def write_country(folder: Path, regions: int, days: int = 250, seed: int = 0) ->
         "strategies": {"standard": "pop"},
         "parameters": parameters | {"trips": dict(zip(names, trips.tolist()))},
     }
+    return _written(scenario, folder)
+
+
+def write_campaign(folder: Path, products: int, groups: int, seed: int = 0) -> Path:
+    """For the general model: ten million people in equal bands of age, and one-dose products that share the supply."""
+    generator, width = np.random.default_rng(seed), 100 // groups
+    ages = width * (np.arange(groups) + 0.5)
+    activity = 1.5 - ages / 100
+    contacts = np.outer(activity, activity) * (1 + 4 * np.exp(-np.abs(ages[:, None] - ages) / 10)) * 6 / groups
+    vaccines = {
+        f"vaccine{number + 1}": {
+            "doses_per_day": 30_000 // products,
+            "ve_infection_1": round(generator.uniform(0.5, 0.9), 2),
+            "ve_hospital_1": round(generator.uniform(0.3, 0.9), 2),
+        }
+        for number in range(products)
+    }
+    scenario = {
+        "model": "general",
+        "start": "2027-01-04",
+        "days": 210,
+        "population": {f"{first}-{first + width - 1}": 10**7 // groups for first in range(0, 100, width)},
+        "limits": {"hesitancy": 0.2},
+        "parameters": {
+            "r0": 1.5,
+            "contacts": contacts.tolist(),
+            "p_symptoms": 0.6,
+            "p_hospital": (0.005 * np.exp(ages / 25)).tolist(),
+            "p_death": (0.01 * np.exp(ages / 28)).tolist(),
+        },
+        "products": vaccines,
+    }
+    return _written(scenario, folder)
+
+
+def _written(scenario: dict[str, Any], folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.toml").write_text(to_toml(scenario), encoding="utf-8")
     return folder

@@ -14,6 +14,7 @@ from ocp.output.page import change, number
 from ocp.output.spreadsheets import write_csv
 from ocp.rollout.campaign import Campaign
 from ocp.rollout.strategies import REGIONAL
+from scripts.italy import italy
 from scripts.measures import reopening
 from scripts.netherlands import netherlands
 from scripts.pages import ROOT, fill, keep
@@ -140,10 +141,11 @@ def decisions(_: Path) -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (netherlands, products, boosters, reopening, finland, wuhan, review, decisions)
+        part.__name__: part
+        for part in (netherlands, products, boosters, reopening, finland, italy, wuhan, review, decisions)
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder with netherlands/ and wuhan/")
+    parser.add_argument("--data", type=Path, required=True, help="the folder with netherlands/, italy/ and wuhan/")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     if not (arguments.data / "netherlands").is_dir():

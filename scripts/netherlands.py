@@ -9,10 +9,10 @@ import pandas as pd
 
 import ocp
 from ocp.output.fit import DRAWS_FILE, Fit
+from ocp.output.narrative.headline import priority_sentences
 from ocp.output.page import number
 from ocp.output.pictures.style import save_png
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling.headline import priority_sentences
 from scripts.pages import REFERENCE, ROOT, fill, keep
 
 FOLDER, PAGE = ROOT / "scenarios" / "netherlands", "docs/netherlands.md"

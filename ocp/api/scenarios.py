@@ -9,7 +9,7 @@ from ocp.errors import InputError, warn
 from ocp.inputs.scenarios.catalog import DEFAULT_SCENARIO, find_scenario
 from ocp.inputs.scenarios.loading import changed, load_scenario
 from ocp.inputs.scenarios.scenario import Scenario
-from ocp.optimize.watch import Watch
+from ocp.optimize.deadline import Deadline
 from ocp.output import folders
 from ocp.rollout.campaign import Campaign
 
@@ -20,29 +20,41 @@ if TYPE_CHECKING:
 
 
 def load(
-    scenario: ScenarioLike = DEFAULT_SCENARIO, set: Mapping[str, Any] | None = None, *, model: str | Path | None = None
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    set: Mapping[str, Any] | None = None,
+    *,
+    model: str | Path | None = None,
+    data: str | Path | None = None,
 ) -> Scenario:
-    """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed."""
+    """A built-in name, a folder, a TOML file or a Scenario, with the keys in `set` changed.
+
+    Its files are looked for in `data`, or else beside it.
+    """
     if not isinstance(scenario, Scenario):
-        return load_scenario(scenario, set, model)
-    if model is not None:
-        raise InputError("model= needs a scenario's name or path, not one that is loaded already.")
+        return load_scenario(scenario, set, model, data)
+    for name, value in (("model", model), ("data", data)):
+        if value is not None:
+            raise InputError(f"{name}= needs a scenario's name or path, not one that is loaded already.")
     return changed(scenario, set or {})
 
 
-def new(folder: str | Path, *, country: str | None = None, source: str | None = None) -> Path:
+def new(
+    folder: str | Path, *, country: str | None = None, source: str | None = None, data: str | Path | None = None
+) -> Path:
     """Creates a scenario folder for a country, or as a copy of a built-in, and returns its scenario.toml."""
     from ocp.output import starters
 
     if (country is None) == (source is None):
         raise InputError("Give either --country, such as KEN, or --from, such as finland.")
+    if country is not None and data is not None:
+        raise InputError("--data goes with --from. Leave it out for a country.")
     if Path(folder).exists() and (not Path(folder).is_dir() or any(Path(folder).iterdir())):
         raise InputError(f"{folder}: exists already. Choose a new or empty folder.")
     with folders.new_folder(Path(folder), force=False) as draft:
         if country is not None:
             starters.write_country(country, draft)
         else:
-            starters.copy_built_in(str(source), draft)
+            starters.copy_built_in(str(source), draft, data)
     return Path(folder) / "scenario.toml"
 
 
@@ -66,8 +78,8 @@ def fit(
     path = find_scenario(recipe, "fit.toml")
     if (data is None and not Path(recipe).exists()) or (data is not None and not Path(data).is_dir()):
         raise InputError(f"Fitting {recipe} needs --data FOLDER, with the files that docs/netherlands.md lists.")
-    scenario = load_scenario(path, set, model, None if data is None else Path(data))
-    return Fit(estimate(scenario, FitOptions(starts, seed, draws, holdout), Watch(progress=progress).say))
+    scenario = load_scenario(path, set, model, data)
+    return Fit(estimate(scenario, FitOptions(starts, seed, draws, holdout), Deadline(progress=progress).say))
 
 
 def read(
@@ -96,7 +108,7 @@ def check(scenario: ScenarioLike = DEFAULT_SCENARIO) -> "Checkup":
     from ocp.optimize.options import Options
     from ocp.output.checkup import Checkup
 
-    checkup = Checkup(Optimizer(Campaign(load(scenario)), Options(), Watch()))
+    checkup = Checkup(Optimizer(Campaign(load(scenario)), Options(), Deadline()))
     for message in checkup.warnings:
         warn(message)
     return checkup

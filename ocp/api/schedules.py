@@ -16,8 +16,8 @@ from ocp.inputs.tables.notation import as_date
 from ocp.inputs.toml_text import read_toml
 from ocp.inputs.values.dose_table import DoseRecords
 from ocp.inputs.values.measure_table import MeasureRecords
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Amounts, Goal, named_amounts, tail_share
-from ocp.optimize.watch import Watch
 from ocp.output import folders
 from ocp.output.result import Result
 from ocp.output.spreadsheets import export_schedule
@@ -64,15 +64,15 @@ def _sampled(
     rollouts: Sequence[Rollout],
     samples: int | None,
     scheduler: str | None,
-    watch: Watch,
+    deadline: Deadline,
     optimised_over: int = 0,
 ) -> Run:
     if samples is None and scheduler is not None:
         raise InputError("--scheduler runs samples and sweeps. Add --samples, or leave it out.")
-    if samples is None or watch.interrupted:
+    if samples is None or deadline.interrupted:
         return run
     possibilities = to_score_on(run.campaign.scenario, samples, run.seed, optimised_over)
-    watch.say(f"Scoring {len(possibilities):,} draws")
+    deadline.say(f"Scoring {len(possibilities):,} draws")
     return replace(run, spread=uncertainty.sample(possibilities, rollouts, run.goal, scheduler))
 
 
@@ -108,7 +108,7 @@ def simulate(
             plan = with_measures(campaign.system, rollout.doses, strengths)
             rollout = campaign.score(f"{rollout.name} with measures" if campaign.has_vaccine else "measures", plan)
     run = Run(campaign, rollout, default_goal(campaign), seed)
-    return Result(_sampled(run, run.beside_baselines, samples, scheduler, Watch(progress=progress)))
+    return Result(_sampled(run, run.beside_baselines, samples, scheduler, Deadline(progress=progress)))
 
 
 @with_warnings
@@ -138,7 +138,7 @@ def solve(
     from ocp.studies.robust import FRESH_DRAWS, insurance
     from ocp.studies.solving import as_runs, explained, solve_checked
 
-    options, watch = Options(method, starts, seed, segment_days, degree), Watch(time_limit, progress)
+    options, deadline = Options(method, starts, seed, segment_days, degree), Deadline(time_limit, progress)
     scenario = load(scenario)
     measures = measures_beside(scenario, given, measures)
     if from_date is not None and all(each is None for each in (given, measures, scenario.past, scenario.past_measures)):
@@ -152,20 +152,22 @@ def solve(
     if robust is not None:
         require_distributions(scenario, draws, "--robust")
         samples = samples or FRESH_DRAWS
-    with watch.catching_interrupts():
+    with deadline.catching_interrupts():
         campaign = _campaign(scenario, samples, (objective, caps))
         goal = Goal.read(
             default_goal(campaign).weights if objective is None else objective, caps, campaign.system.labels
         )
         if robust is None:
-            solved, set_aside = solve_checked(campaign, goal, options, watch)
+            solved, set_aside = solve_checked(campaign, goal, options, deadline)
         else:
-            solved, set_aside = solve_checked(campaign, replace(goal, tail=tail_share(robust)), options, watch, draws)
+            solved, set_aside = solve_checked(
+                campaign, replace(goal, tail=tail_share(robust)), options, deadline, draws
+            )
         (run,) = as_runs(solved, set_aside)
         run = explained(solved.optimizer, run) if explain else run
     rollouts = [run.rollout, *solved.others, *run.campaign.baselines.values()]
     used = len(solved.optimizer.draws.settings) if solved.optimizer.draws else 0
-    run = _sampled(replace(run, interrupted=watch.interrupted), rollouts, samples, scheduler, watch, used)
+    run = _sampled(replace(run, interrupted=deadline.interrupted), rollouts, samples, scheduler, deadline, used)
     if robust and run.spread:
         run = replace(run, insurance=insurance(run.goal, run.spread, rollouts, used))
     return Result(run)
@@ -192,7 +194,7 @@ def compare(
     from ocp.output.comparison import Comparison
     from ocp.studies.compare import compared, default_objectives
 
-    options, watch, loaded = Options(method, starts, seed), Watch(time_limit, progress), load(scenario)
+    options, deadline, loaded = Options(method, starts, seed), Deadline(time_limit, progress), load(scenario)
     named = schedules.items() if isinstance(schedules, Mapping) else [("", each) for each in _listed(schedules)]
     brought = [(name, schedule, read_schedule(loaded, schedule)) for name, schedule in named]
     campaign = _campaign(as_solved(loaded, (records for *_, records in brought)), samples, (objectives, caps))
@@ -206,9 +208,9 @@ def compare(
         taken = [*campaign.baseline_names, *rules, *own, *(f"min-{goal}" for goal in goals)]
         strengths = read_strengths(loaded, measures_beside(loaded, schedule, None))
         own[schedule_name(schedule, taken, name)] = records, strengths
-    with watch.catching_interrupts():
-        runs = compared(campaign, list(goals.values()), rules, own, options, watch)
-    return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, watch).spread)
+    with deadline.catching_interrupts():
+        runs = compared(campaign, list(goals.values()), rules, own, options, deadline)
+    return Comparison(runs, _sampled(runs[0], [run.rollout for run in runs], samples, scheduler, deadline).spread)
 
 
 @with_warnings
@@ -232,7 +234,7 @@ def pareto(
     from ocp.studies.pareto import TradeOff, epsilon_front
     from ocp.studies.spea2 import spea2_front
 
-    options, watch = (Options("auto" if method == "spea2" else method, starts, seed), Watch(time_limit, progress))
+    options, deadline = (Options("auto" if method == "spea2" else method, starts, seed), Deadline(time_limit, progress))
     campaign = _campaign(scenario, named=objectives)
     labels = campaign.system.labels
     outcomes = named_amounts(objectives or list(labels)[:2], labels, "--objective", 1)
@@ -244,13 +246,13 @@ def pareto(
 
     def study(counted: Campaign, to_beat: Sequence[Rollout]) -> TradeOff:
         counted.aim_baselines({second if first == RESTRICTION else first: 1.0}, {})
-        optimizer = Optimizer(counted, options, watch)
+        optimizer = Optimizer(counted, options, deadline)
         if method == "spea2":
             return spea2_front(optimizer, (first, second), points, generations)
         return epsilon_front(optimizer, (first, second), points, to_beat)
 
-    with watch.catching_interrupts():
-        found, set_aside = counting_enough(campaign, watch, study)
+    with deadline.catching_interrupts():
+        found, set_aside = counting_enough(campaign, deadline, study)
         return Front(found, seed, set_aside)
 
 
@@ -279,7 +281,7 @@ def sweep(
 
     if objectives and strategies:
         raise InputError("Give --objective to solve, or --strategy to simulate, not both.")
-    campaign, say = _campaign(scenario, named=(objectives, caps)), Watch(progress=progress).say
+    campaign, say = _campaign(scenario, named=(objectives, caps)), Deadline(progress=progress).say
     labels = campaign.system.labels
     aims = [campaign.strategy(name).name for name in _listed(strategies)]
     aims = aims or [Goal.read(aim, caps, labels).name for aim in _listed(objectives or default_goal(campaign).name)]
@@ -314,11 +316,11 @@ def simplify(
     records = read_schedule(campaign.scenario, run.schedule if isinstance(run, Result) else run)
     strengths = (run.measures if isinstance(run, Result) else run) if campaign.scenario.measures else None
     optimum = score_schedule(campaign, records, "optimum", read_strengths(campaign.scenario, strengths))
-    goal, watch = (
+    goal, deadline = (
         Goal.read(summary["objective"], summary.get("caps", {}), campaign.system.labels),
-        Watch(progress=progress),
+        Deadline(progress=progress),
     )
-    rollout, announcement = search(campaign, optimum, goal, phases, watch)
+    rollout, announcement = search(campaign, optimum, goal, phases, deadline)
     return Result(Run(campaign, rollout, goal, policy=announcement, outlook=outlook(campaign, goal, rollout)))
 
 

@@ -35,3 +35,5 @@ def main() -> None:
     except MemoryError:
         print("Error: out of memory. Shorten the horizon, or merge groups or regions.", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or Python would search every object for garbage on its way out

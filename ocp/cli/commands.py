@@ -54,6 +54,7 @@ def solve(
     scheduler: o.Scheduler = None,
     set_: o.Set = None,
     model: o.Model = None,
+    data: o.Data = None,
     out: o.Out = None,
     force: o.Force = False,
     json: o.Json = False,
@@ -63,7 +64,7 @@ def solve(
         raise ocp.InputError("--objective: solve takes one. Weigh several as a=1,b=0.5, or use `ocp compare`.")
     session.run(
         lambda say: ocp.solve(
-            ocp.load(scenario, session.overrides(set_), model=model), objective, caps=cap or (), method=method,
+            session.scenario(scenario, set_, model, data), objective, caps=cap or (), method=method,
             starts=starts, seed=seed, time_limit=time_limit, segment_days=segment_days, degree=degree, given=given,
             from_date=from_date, robust=robust, draws=draws, explain=explain, samples=samples, scheduler=scheduler,
             measures=measures, progress=say,
@@ -83,6 +84,7 @@ def simulate(
     scheduler: o.Scheduler = None,
     set_: o.Set = None,
     model: o.Model = None,
+    data: o.Data = None,
     out: o.Out = None,
     force: o.Force = False,
     json: o.Json = False,
@@ -90,7 +92,7 @@ def simulate(
     """Score a strategy or a schedule, and list the limits it breaks."""
     session.run(
         lambda say: ocp.simulate(
-            ocp.load(scenario, session.overrides(set_), model=model), strategy, schedule=schedule, samples=samples,
+            session.scenario(scenario, set_, model, data), strategy, schedule=schedule, samples=samples,
             measures=measures, seed=seed, scheduler=scheduler, progress=say,
         ),
         out, force, json,
@@ -114,6 +116,7 @@ def compare(
     scheduler: o.Scheduler = None,
     set_: o.Set = None,
     model: o.Model = None,
+    data: o.Data = None,
     out: o.Out = None,
     force: o.Force = False,
     json: o.Json = False,
@@ -121,7 +124,7 @@ def compare(
     """Put several objectives and the baselines side by side."""
     session.run(
         lambda say: ocp.compare(
-            ocp.load(scenario, session.overrides(set_), model=model), objective, schedules=schedule or (),
+            session.scenario(scenario, set_, model, data), objective, schedules=schedule or (),
             strategies=strategy or (), caps=cap or (), method=method, starts=starts, seed=seed, time_limit=time_limit,
             samples=samples, scheduler=scheduler, progress=say,
         ),
@@ -141,6 +144,7 @@ def pareto(
     time_limit: o.TimeLimit = None,
     set_: o.Set = None,
     model: o.Model = None,
+    data: o.Data = None,
     out: o.Out = None,
     force: o.Force = False,
     json: o.Json = False,
@@ -148,7 +152,7 @@ def pareto(
     """Trace the trade-off between two objectives."""
     session.run(
         lambda say: ocp.pareto(
-            ocp.load(scenario, session.overrides(set_), model=model), objective, points=points, method=method,
+            session.scenario(scenario, set_, model, data), objective, points=points, method=method,
             generations=generations, starts=starts, seed=seed, time_limit=time_limit, progress=say,
         ),
         out, force, json, "pareto",
@@ -169,13 +173,14 @@ def sweep(
     scheduler: o.Scheduler = None,
     set_: o.Set = None,
     model: o.Model = None,
+    data: o.Data = None,
     out: o.Out = None,
     force: o.Force = False,
     json: o.Json = False,
 ) -> None:
     """Solve or simulate a grid of assumptions. Repeat it to resume."""
     with session.warnings_once(json), session.progress() as say:
-        loaded = ocp.load(scenario, session.overrides(set_), model=model)
+        loaded = session.scenario(scenario, set_, model, data)
         folder = out or Path("results") / safe_name(f"{loaded.name}-sweep")
         result = ocp.sweep(
             loaded, session.grid_values(vary), objective, strategies=strategy or (), caps=cap or (), cross=cross,
@@ -204,7 +209,7 @@ def fit(
     recipe: Annotated[
         str, Argument(help="A scenario file with a [fit] section, or a built-in name.")
     ] = DEFAULT_SCENARIO,
-    data: Annotated[Path | None, Option(metavar="DIR", help="Where its files are. By default, beside it.")] = None,
+    data: o.Data = None,
     draws: Annotated[int | None, Option(help="Joint draws of the fitted values, for intervals and bands.")] = None,
     holdout: Annotated[int | None, Option(metavar="DAYS", help="Fit without the last days, and score them.")] = None,
     starts: Annotated[int, Option(help="Starts: the recipe's values, then random ones.")] = 4,
@@ -243,17 +248,23 @@ def new(
     folder: Annotated[Path, Argument(help="The folder to create.")],
     country: Annotated[str | None, Option(help="A name or an ISO code, such as KEN.")] = None,
     source: Annotated[str | None, Option("--from", metavar="SCENARIO", help="A built-in scenario to copy.")] = None,
+    data: o.Data = None,
 ) -> None:
     """Start a scenario for a country, or from a built-in one."""
-    print(f"Wrote {ocp.new(folder, country=country, source=source)}. Edit it, then run: ocp solve {folder}")
+    path = ocp.new(folder, country=country, source=source, data=data)
+    print(f"Wrote {path}. Edit it, then run: ocp solve {folder}")
 
 
 @app.command()
 def check(
-    scenario: o.Scenario = DEFAULT_SCENARIO, set_: o.Set = None, model: o.Model = None, json: o.Json = False
+    scenario: o.Scenario = DEFAULT_SCENARIO,
+    set_: o.Set = None,
+    model: o.Model = None,
+    data: o.Data = None,
+    json: o.Json = False,
 ) -> None:
     """Show what was read, and warn of likely mistakes."""
-    session.show(ocp.check(ocp.load(scenario, session.overrides(set_), model=model)), json)
+    session.show(ocp.check(session.scenario(scenario, set_, model, data)), json)
 
 
 @app.command()
@@ -278,8 +289,9 @@ def read(
 def list_(
     scenario: Annotated[str | None, Argument(help="Show this scenario's objectives and keys.")] = None,
     model: o.Model = None,
+    data: o.Data = None,
 ) -> None:
     """List the built-in scenarios, or one scenario's keys."""
     from ocp.output import listing
 
-    print(listing.built_ins() if scenario is None else listing.keys(ocp.load(scenario, model=model)))
+    print(listing.built_ins() if scenario is None else listing.keys(ocp.load(scenario, model=model, data=data)))

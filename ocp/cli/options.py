@@ -9,6 +9,7 @@ Scenario = Annotated[str, Argument(help="A built-in name (see `ocp list`), a fol
 RunFolder = Annotated[Path, Argument(help="A folder that solve wrote.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 Model = Annotated[str | None, Option(metavar="FILE.py", help="Your own model, in place of the scenario's.")]
+Data = Annotated[Path | None, Option(metavar="DIR", help="Where the scenario's files are. By default, beside it.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. By default, one under results/.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier result.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]

@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+import ocp
 from ocp.errors import InputError, OcpError
 from ocp.inputs.toml_text import parse_value
 from ocp.output import folders, second_core
 
 if TYPE_CHECKING:
+    from ocp.inputs.scenarios.scenario import Scenario
     from ocp.output.output import Output
 
 _EXIT_STATUS = {"interrupted": 130, "not converged": 4}
@@ -34,6 +36,10 @@ def _assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, 
 
 def overrides(texts: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in _assignments(texts, "--set", "days=180").items()}
+
+
+def scenario(name: str, changes: list[str] | None, model: str | None, data: Path | None) -> "Scenario":
+    return ocp.load(name, overrides(changes), model=model, data=data)
 
 
 def table_options(texts: list[str] | None) -> dict[str, Any]:

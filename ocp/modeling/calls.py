@@ -9,10 +9,36 @@ import numpy as np
 
 from ocp.errors import SolverError
 
+_BLAS_ABOVE = 15_000  # multiplications in a product
+_BLOCK_NUMBERS = 20_000  # in the arguments and results of one call: few enough to stay in the processor's cache
+
+
+def _large_products(outputs: Sequence[ca.MX]) -> list[ca.MX]:
+    """The dense matrix products that are worth BLAS, each after those that it depends on."""
+    whole = ca.vertcat(*map(ca.vec, outputs))
+    graph = ca.Function("graph", ca.symvar(whole), [whole])
+    places = [index for index in range(graph.n_instructions()) if graph.instruction_id(index) == ca.OP_MTIMES]
+    return [
+        node
+        for node in map(graph.instruction_MX, places)
+        if node.dep(1).is_dense() and node.dep(2).is_dense() and node.numel() * node.dep(1).size2() > _BLAS_ABOVE
+    ]
+
 
 def compiled(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> ca.Function:
     """Kept as vector operations, which run as fast as scalar code for 9 strata and faster for more."""
     return ca.Function(name, list(inputs), [ca.densify(ca.MX(output)) for output in outputs], {"cse": True})
+
+
+def _with_blas(function: ca.Function) -> ca.Function:
+    """CasADi forgets a product's BLAS whenever it inlines or differentiates, so that is chosen last of all."""
+    inputs = function.mx_in()
+    outputs = function.call(inputs, True, False)
+    count = len(_large_products(outputs))
+    for index in range(count):
+        old = _large_products(outputs)[index]
+        outputs = ca.graph_substitute(outputs, [old], [old.dep(0) + ca.mtimes(old.dep(1), old.dep(2), "classic")])
+    return ca.Function(function.name(), inputs, outputs) if count else function
 
 
 def stacked(parts: Sequence[Any]) -> ca.MX:
@@ -41,15 +67,50 @@ class Call:
         return self._mapped[count](*arguments)[0]
 
     def __call__(self, *arguments: np.ndarray) -> list[np.ndarray]:
+        outputs = [np.empty(shape) for shape in self._shapes]
+        self.write(outputs, arguments)
+        return outputs
+
+    def write(self, outputs: Sequence[np.ndarray], arguments: Sequence[np.ndarray]) -> None:
         if not hasattr(self._local, "buffer"):
             self._local.buffer, self._local.run = self.function.buffer()
+        buffer = self._local.buffer
         inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
-        outputs = [np.empty(shape) for shape in self._shapes]
         for index, array in enumerate(inputs):
-            self._local.buffer.set_arg(index, array.data)
+            buffer.set_arg(index, array.data)
         for index, array in enumerate(outputs):
-            self._local.buffer.set_res(index, array.data)
+            buffer.set_res(index, array.data)
         self._local.run()
-        if self._local.buffer.ret():
+        if buffer.ret():
             raise SolverError(f"CasADi could not evaluate the function '{self.function.name()}'")
-        return outputs
+
+
+class Recurrence:
+    """Repeats a daily step whose first result is its next first argument.
+
+    It runs a block of days at a time. One call for the whole horizon would copy every state several times.
+    """
+
+    def __init__(self, step: ca.Function) -> None:
+        self._step, self._blocks = _with_blas(step), dict[int, Call]()
+        self._widths = [step.numel_out(index) for index in range(step.n_out())]
+        self._block_days = int(np.clip(_BLOCK_NUMBERS // (step.numel_in() + step.numel_out()), 1, 64))
+
+    def _block(self, days: int) -> Call:
+        if days not in self._blocks:
+            self._blocks[days] = Call(self._step.mapaccum(days, {"base": -1}) if days > 1 else self._step)
+        return self._blocks[days]
+
+    def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = True) -> list[np.ndarray]:
+        """The states from the first on, or only the last, and each other result by day."""
+        days = len(daily[0])
+        states = np.empty((1 + (days if all_states else self._block_days), self._widths[0]))
+        results = [np.empty((days, width)) for width in self._widths[1:]]
+        states[0] = np.ravel(first)
+        for day in range(0, days, self._block_days):
+            count, row = min(self._block_days, days - day), day if all_states else 0
+            outputs = [states[row + 1 : row + 1 + count], *(each[day : day + count] for each in results)]
+            self._block(count).write(outputs, [states[row], *(each[day : day + count] for each in daily)])
+            if not all_states:
+                states[0] = states[count]
+        return [states if all_states else states[0], *results]

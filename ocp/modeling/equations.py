@@ -11,7 +11,7 @@ from scipy import sparse
 from ocp.modeling.calls import compiled, stacked
 from ocp.modeling.declaration import Declaration, symbols_in
 from ocp.modeling.dosing import Dosing, Shortage
-from ocp.modeling.integrators import INTEGRATORS
+from ocp.modeling.integrators import INTEGRATORS, Tableau
 from ocp.modeling.ledger import Ledger
 
 
@@ -20,11 +20,17 @@ def _inlined(field: ca.Function, plan: Any, context: Any, state: Any) -> list[An
 
 
 class Equations:
-    """`largest_pool` is the most people whom the campaign keeps waiting for a dose. It sizes the smoothing."""
+    """`largest_pool` is the most people whom the campaign keeps waiting for a dose. It sizes the smoothing.
 
-    def __init__(self, declaration: Declaration, shortage: Shortage, largest_pool: float = np.inf) -> None:
+    A `tableau` stands in for the scenario's integrator.
+    """
+
+    def __init__(
+        self, declaration: Declaration, shortage: Shortage, largest_pool: float = np.inf, tableau: Tableau | None = None
+    ) -> None:
         self.declaration, self.shortage = declaration, shortage
         self.scenario = declaration.scenario
+        self.tableau = tableau or INTEGRATORS[self.scenario.integrator]
         self.dosing = Dosing(declaration, shortage, largest_pool)
         self.doses = self.dosing.doses
         self.plan = ca.MX.sym("plan", declaration.applied_from_plan.shape[1])  # a day's doses, and then its measures
@@ -105,6 +111,6 @@ class Equations:
                 given = ca.vertcat(ca.fmin(doses, ca.fmax(cap(state, plan, context), 0)), measures)
                 setting = self._applying(plan - given, context)  # doses that find nobody still count as doses
             slopes = partial(_inlined, field, given, setting)
-            change, *parts = INTEGRATORS[scenario.integrator].step(slopes, state, step_days)
+            change, *parts = self.tableau.step(slopes, state, step_days)
             state, sums = state + change, [total + part for total, part in zip(sums, parts)]
         return [state, *sums]

@@ -19,10 +19,11 @@ class Tableau:
         for row in self.a:
             point = state + sum(float(length * a) * stage[0] for a, stage in zip(row, stages) if a)
             stages.append(field(point))
-        return [sum(float(length * b) * part for b, part in zip(self.b, parts)) for parts in zip(*stages)]
+        return [sum(float(length * b) * part for b, part in zip(self.b, parts) if b) for parts in zip(*stages)]
 
 
 EULER = Tableau(np.zeros((1, 1)), np.ones(1))
+MIDPOINT = Tableau(np.diag([0.5], -1), np.array([0.0, 1.0]))
 RK4 = Tableau(np.diag([0.5, 0.5, 1.0], -1), np.array([1, 2, 2, 1]) / 6)
 INTEGRATORS = {"euler": EULER, "rk4": RK4}
 

@@ -78,5 +78,6 @@ class Ledger:
         blocks = [block for amount in self._amounts for block in ca.vertsplit(amount, self._strata)]
         sums = [ca.MX(self._strata, 1) for _ in self._place]
         for (compartment, block), factor in self._factors.items():
-            sums[compartment] += ca.MX(ca.DM(factor)) * blocks[block]
+            # CasADi copies a constant vector at each use, and leaves out a product with 1.
+            sums[compartment] += ca.MX(ca.DM(factor if np.ptp(factor) else factor[0])) * blocks[block]
         return stacked(sums)

@@ -14,7 +14,7 @@ from ocp.inputs import sizes
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.dose_table import DoseRecords
 from ocp.modeling.applied import measure_columns
-from ocp.modeling.calls import Call, compiled, stacked
+from ocp.modeling.calls import Call, Recurrence, compiled, stacked
 from ocp.modeling.declaration import Declaration
 from ocp.modeling.earlier import after_earlier_doses
 from ocp.modeling.equations import Equations
@@ -169,8 +169,8 @@ class System:
         if wrong.any():
             index = int(wrong.argmax())
             region, group = divmod(index, len(scenario.strata.groups))
-            place = (
-                scenario.strata.groups[group] + f" in {scenario.strata.regions[region]}" * scenario.strata.has_regions
+            place = scenario.strata.groups[group] + (
+                f" in {scenario.strata.regions[region]}" if scenario.strata.has_regions else ""
             )
             sizes = ", ".join(f"{name} {n:,.0f}" for name, n in zip(self.compartments, state[:, index]) if n)
             raise InputError(
@@ -204,9 +204,9 @@ class System:
         return Call(after_earlier_doses(self.declaration, jump, self.earlier_doses))
 
     @cached_property
-    def _horizon(self) -> tuple[Call, Call]:
+    def _horizon(self) -> tuple[Recurrence, Call]:
         days = self.scenario.counted_days
-        return Call(self._step.mapaccum(days)), Call(self._read.map(days + 1))
+        return Recurrence(self._step), Call(self._read.map(days + 1))
 
     def as_plan(self, doses: np.ndarray, strengths: np.ndarray | None = None) -> np.ndarray:
         """Doses and the measures' strengths, which are by region, in one array. A plan stays as it is."""
@@ -235,8 +235,7 @@ class System:
         plan, setting = self.as_plan(plan), setting or self.nominal
         declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
         advance, read = self._horizon
-        later, sums, delivered = advance(setting.state, plan, setting.contexts)
-        states = np.vstack([setting.state.reshape(1, -1), later])
+        states, sums, delivered = advance(setting.state, plan, setting.contexts)
         self._check(states)
         contexts = np.vstack([setting.contexts, setting.contexts[-1:]])
         contexts[:-1, : declared.applied.numel()] = plan.reshape(days, -1) @ declared.applied_from_plan.T

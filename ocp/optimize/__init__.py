@@ -1,1 +1,6 @@
-"""The optimal control problem, its transcriptions and its solvers."""
+"""From a goal to a schedule. `optimizer` leads; docs/development.md has the method.
+
+What may be decided: `grid`, `space`. What counts: `goal`, `response`, `problem`, `exact_form`.
+The search: `starts`, `screen`, `race`, `search`. IPOPT's finish: `finish`, `options`, `methods`, `nlp`, `ipopt`.
+The answer: `export`, `verdict`, `sensitivity`, `solution`.
+"""

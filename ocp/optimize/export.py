@@ -16,17 +16,26 @@ _WASTE = 1e-5  # of all doses: too few to trim
 _SOME_WASTE = 5e-4  # too few to trim at the cost of doses that do find somebody
 
 
+def _supplied(campaign: Campaign, space: DoseSpace, decisions: np.ndarray) -> np.ndarray:
+    system, limits, plan = campaign.system, campaign.limits, space.plan(decisions)
+    if limits.fixed_doses is not None:
+        return plan
+    return system.as_plan(within_supply(limits, system.doses_in(plan)), system.strengths_in(plan))
+
+
+def as_planned(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: str) -> Rollout:
+    """With any doses that would find nobody."""
+    return campaign.score(name, _supplied(campaign, space, decisions))
+
+
 def export(campaign: Campaign, space: DoseSpace, decisions: np.ndarray, name: str) -> Rollout:
     """Where that breaks no limit, doses that would find nobody are left out.
 
     A group's last people are reached only by a few doses too many, so trimming can cost some of them.
     """
-    system, limits, whole = campaign.system, campaign.limits, space.doses(decisions)
-    if limits.fixed_doses is not None:
-        return campaign.score(name, whole)
-    plan, strengths = within_supply(limits, system.doses_in(whole)), system.strengths_in(whole)
-    rollout = campaign.score(name, system.as_plan(plan, strengths))
-    if rollout.undelivered_doses <= _WASTE * plan.sum():
+    system, limits, whole = campaign.system, campaign.limits, _supplied(campaign, space, decisions)
+    plan, strengths, rollout = system.doses_in(whole), system.strengths_in(whole), campaign.score(name, whole)
+    if limits.fixed_doses is not None or rollout.undelivered_doses <= _WASTE * plan.sum():
         return rollout
     trimmed = campaign.score(name, system.as_plan(without_doses_for_nobody(limits, plan, strengths), strengths))
     saved = rollout.undelivered_doses - trimmed.undelivered_doses

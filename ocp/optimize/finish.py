@@ -1,20 +1,28 @@
-"""IPOPT's finish of a screened start."""
+"""IPOPT's finish of a screened start, by a working-set method.
 
+Rows that are far from binding are not *watched*, and decisions that are far from paying are not *open*. IPOPT solves
+what is left. Any row that has then broken, and any decision that would gain, joins the next round.
+"""
+
+import itertools
 import time
-from collections import defaultdict
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ocp.optimize.deadline import Deadline
+from ocp.optimize.exact_form import ExactForm, exact_form
 from ocp.optimize.ipopt import CONVERGED, solve_nlp
 from ocp.optimize.linear import LinearModel, Step, Stepper
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.single_shooting import AdjointShooting
+from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.options import Method
-from ocp.optimize.problem import ExactForm, Point, Problem
+from ocp.optimize.problem import Point, Problem
 from ocp.optimize.screen import Screened, linearised
-from ocp.optimize.watch import Watch
 
 # These are percentages of what is at stake.
 _TOLERANCE = 1e-4  # on the largest error in the optimality conditions
@@ -40,6 +48,7 @@ class Finished:
     status: str = "not run"
     iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
+    curvature: Curvature | None = None
 
     @property
     def converged(self) -> bool:
@@ -53,7 +62,7 @@ def lagrangian(
 
     Without IPOPT's `weights`, the multipliers are those that screening estimates.
     """
-    form = problem.exact_form(point, prices.cap_prices, prices.pool_prices)
+    form = exact_form(problem, point, prices.cap_prices, prices.pool_prices)
     own = slice(0, form.pool_rows.start)
     weights = (form.weights if weights is None else weights)[own]
     room = (form.upper - form.values(point, form.guess))[own]
@@ -77,7 +86,9 @@ def _options(method: Method, variables: int) -> dict[str, object]:
         "warm_start_bound_push": push,
         "warm_start_slack_bound_push": push,
         "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
-        "limited_memory_max_history": 30,
+        "limited_memory_max_history": 30 if method.dense_estimate else 12,
+        # Where there are no corners, IPOPT's usual first estimate overshoots, and each step is halved several times.
+        "limited_memory_initialization": "scalar1" if method.dense_estimate else "scalar4",
         # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
         "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
         "max_iter": 300 if exact else 500,
@@ -125,69 +136,85 @@ def _still_to_gain(problem: Problem, finished: Finished, opened: np.ndarray) -> 
     return gain + slackness, gain + slackness > _MISSED and bool((step.decisions[~opened] > 1e-9).any())
 
 
-def finish(problem: Problem, method: Method, start: Screened, watch: Watch) -> Finished:
-    """Rows that are far from binding, and decisions far from paying, are left out until they matter."""
-    space, iterations = problem.space, 0
-    result, seconds = Finished(start), defaultdict[str, float](float)
-    watched: np.ndarray | bool = False
-    opened = np.full(space.size, space.size <= (_ALL_OPEN_IF_DENSE_UP_TO if method.dense_estimate else _ALL_OPEN_UP_TO))
-    curvature, missed = None, True
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """How a round ended."""
 
-    def each_iteration(_: np.ndarray) -> bool:
-        nonlocal iterations
-        iterations += 1
-        watch.say(f"IPOPT, {method.name}: iteration {iterations - 1}")
-        return watch.reason is not None
+    result: Finished
+    watched: np.ndarray | bool
+    opened: np.ndarray
+    missed: bool = True  # whether a decision that is not open would gain
+    again: bool = True
+
+
+def _after_converging(problem: Problem, done: _Round, broken: bool, transcription: Transcription) -> _Round:
+    """Whether what was left out, or was taken to be straight, calls for another round."""
+    point = done.result.screened.point
+    overdrawn = not transcription.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
+    bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
+    gain, missed = _still_to_gain(problem, done.result, done.opened) if bent or not done.opened.all() else (0.0, False)
+    off_its_lines = bent and (gain > _MISSED or problem.cap_excess(point).max(initial=0) > _BEND)
+    return replace(done, missed=missed, again=bool(broken or overdrawn or off_its_lines or missed))
+
+
+def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bool, stop: Callable[[], bool]) -> _Round:
+    began, space, before = time.perf_counter(), problem.space, last.result
+    screened, point = before.screened, before.screened.point
+    whole = exact_form(problem, point, screened.cap_prices, screened.pool_prices)
+    if before.weights is not None and not method.exact:
+        whole = replace(whole, weights=before.weights)
+    watched = _nearly_binding(whole, point, method) | last.watched
+    form = whole.only(watched)
+    prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
+    opened = last.opened | (_promising(point, prices, method) if last.missed else prices.decisions > 1e-9)
+    dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
+    curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature) if dense else None
+    transcription = method.transcribe(problem, form, point, opened, curvature)
+    nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
+    options = _options(method, space.columns - int((~opened).sum()))
+    if short := dense and may_be_short and form.daily.any():
+        options["max_iter"] = _SHORT_ROUND
+    seconds = Counter(before.seconds)
+    seconds.update({"building": time.perf_counter() - began})
+
+    answer = solve_nlp(nlp, options, lambda _: stop())
+
+    seconds.update(answer.seconds)
+    decisions, extras = nlp.decisions_and_extras(answer.variables)
+    point, weights = problem.at(decisions), np.zeros(len(whole.upper))
+    weights[watched] = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
+    spoilt = dense and answer.status in _BROKE_DOWN  # by rounding; a fresh estimate can go on from here
+    result = Finished(
+        screened=replace(screened, point=point, pool_prices=weights[whole.pool_rows]),
+        weights=weights,
+        status=answer.status,
+        iterations=before.iterations + answer.iterations,
+        seconds=dict(seconds),
+        curvature=transcription.curvature if isinstance(transcription, AdjointShooting) and not spoilt else None,
+    )
+    done = _Round(result, watched, opened, last.missed)
+    if not result.converged:
+        return replace(done, again=bool(spoilt or (short and answer.status == "Maximum_Iterations_Exceeded")))
+    broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
+    return _after_converging(problem, done, bool(broken), transcription)
+
+
+def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline) -> Finished:
+    """From the point, prices and curvature of `start`."""
+    size, iterations = problem.space.size, itertools.count()
+    all_open = size <= (_ALL_OPEN_IF_DENSE_UP_TO if method.dense_estimate else _ALL_OPEN_UP_TO)
+    last = _Round(Finished(start.screened, curvature=start.curvature), watched=False, opened=np.full(size, all_open))
+
+    def stop() -> bool:
+        deadline.say(f"IPOPT, {method.name}: iteration {next(iterations)}")
+        return deadline.reason is not None
 
     for number in range(_ROUNDS):
-        began, screened = time.perf_counter(), result.screened
-        point = screened.point
-        whole = problem.exact_form(point, screened.cap_prices, screened.pool_prices)
-        if result.weights is not None and not method.exact:
-            whole = replace(whole, weights=result.weights)
-        watched = _nearly_binding(whole, point, method) | watched
-        form = whole.only(watched)
-        if watch.reason:
-            return replace(result, status="not run")
-        if result.iterations > _MOST_ITERATIONS:
+        if deadline.reason:
+            return replace(last.result, status="not run")
+        if last.result.iterations > _MOST_ITERATIONS:
             break
-        prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
-        opened |= _promising(point, prices, method) if missed else prices.decisions > 1e-9
-        dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
-        curvature = Curvature.over(np.flatnonzero(opened), space.people(), curvature) if dense else None
-        transcription = method.transcribe(problem, form, point, opened, curvature)
-        nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
-        seconds["building"] += time.perf_counter() - began
-        options = _options(method, space.columns - int((~opened).sum()))
-        redrawn = dense and form.daily.any() and number < _SHORT_ROUNDS
-        answer = solve_nlp(nlp, options | {"max_iter": _SHORT_ROUND} if redrawn else options, each_iteration)
-        if isinstance(transcription, AdjointShooting):
-            curvature = transcription.curvature
-        for phase, spent in answer.seconds.items():
-            seconds[phase] += spent
-        decisions, extras = nlp.decisions_and_extras(answer.variables)
-        point = problem.at(decisions)
-        weights = np.zeros(len(whole.upper))
-        weights[watched] = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
-        result = Finished(
-            replace(start, point=point, pool_prices=weights[whole.pool_rows]),
-            weights,
-            answer.status,
-            result.iterations + answer.iterations,
-            seconds,
-        )
-        if answer.status in _BROKE_DOWN and curvature is not None:
-            curvature = None  # rounding has spoilt the estimate, and a fresh one can go on from here
-            continue
-        if redrawn and answer.status == "Maximum_Iterations_Exceeded":
-            continue
-        if not result.converged:
-            return result
-        broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
-        overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
-        bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
-        gain, missed = _still_to_gain(problem, result, opened) if bent or not opened.all() else (0.0, False)
-        off_its_lines = bent and (gain > _MISSED or problem.cap_excess(point).max(initial=0) > _BEND)
-        if not (broken or overdrawn or off_its_lines or missed):
-            return result
-    return replace(result, status="Working_Set_Unsettled")
+        last = _next_round(problem, method, last, number < _SHORT_ROUNDS, stop)
+        if not last.again:
+            return last.result
+    return replace(last.result, status="Working_Set_Unsettled")

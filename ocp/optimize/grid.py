@@ -29,18 +29,17 @@ class Grid:
     def first_days(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.periods, prepend=-1))
 
-    def only_near(self, doses: np.ndarray, days: int) -> "Grid":
+    def only_near(self, plan: np.ndarray, days: int) -> "Grid":
         """With a decision only where a schedule gives that dose to that group within so many days."""
-        from scipy.ndimage import maximum_filter1d
-
-        used = doses.reshape(len(doses), -1) > 1e-3 * self.by_column
-        near = maximum_filter1d(used, 2 * days + 1, axis=0)
+        used = plan.reshape(len(plan), -1) > 1e-3 * self.by_column
+        so_far = np.pad(used, [(days + 1, days), (0, 0)]).cumsum(axis=0)
+        near = so_far[2 * days + 1 :] > so_far[: len(used)]
         return replace(self, allowed=np.logical_or.reduceat(near, self.first_days).ravel())
 
-    def cut_to_follow(self, doses: np.ndarray) -> "Grid":
+    def cut_to_follow(self, plan: np.ndarray) -> "Grid":
         """With a new period wherever a schedule's daily mix changes by more than rounding explains."""
         periods, profile, totals = self.periods, self.by_column, self.profile.sum(axis=1)
-        flat, strengths = np.split(doses.reshape(len(doses), -1), [len(self.streams)], axis=1)
+        flat, strengths = np.split(plan.reshape(len(plan), -1), [len(self.streams)], axis=1)
         begins, profile, opening = np.diff(periods, prepend=-1) > 0, profile[:, : len(self.streams)], None
         begins[1:] |= np.diff(strengths, axis=0).any(axis=1)
         for day in np.flatnonzero(totals):

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ocp.modeling.system import Setting, System
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal, tail_mean
+from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.options import Options
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import tie
 from ocp.threads import in_parallel
@@ -41,8 +42,9 @@ class Job:
     campaign: Campaign
     goal: Goal
     options: Options
-    watch: Watch
+    deadline: Deadline
     draws: Draws | None = None
+    curvature: Curvature | None = None  # learnt on a goal like this one
 
     @property
     def name(self) -> str:

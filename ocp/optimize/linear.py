@@ -14,6 +14,7 @@ from ocp.rollout.limits import Limits
 
 _TOLERANCE = 1e-9  # of a day's supply, so far below one dose
 _PRESOLVE_ABOVE = 2000  # columns
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 _FLOOR_SERVED = 0.999  # a little more than the check asks, as the people within reach shift
 
 
@@ -41,6 +42,7 @@ class Program:
         box: tuple[np.ndarray, np.ndarray],
         matrix: sparse.csr_array,
         rows: tuple[np.ndarray, np.ndarray],
+        primal: bool = False,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The solution, the rows' multipliers (at least 0 on an upper bound) and the reduced costs."""
         highs = self._highs
@@ -51,11 +53,13 @@ class Program:
         )  # fmt: skip
         if passed == highspy.HighsStatus.kError or not np.isfinite(cost).all():
             raise SolverError("HiGHS refused a program with numbers out of range")
+        highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         # Presolving shortens the chains of slacks, which pays where there is no basis to start from.
         presolve = self._basis is None and len(cost) > _PRESOLVE_ABOVE
         status = self._run(self._basis, presolve)
         if status != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", _DUAL)
             status = self._run(None, not presolve)
         if status != highspy.HighsModelStatus.kOptimal:
             self._basis = None
@@ -107,8 +111,10 @@ class Stepper:
         """`around` is a centre and a radius to stay within, and `eased` is added to the limits' rows."""
         space, cost, cuts, count = self.space, model.cost, model.cuts, len(model.room)
         low, high = np.append(space.least, np.zeros(count)), np.full(space.columns + count, np.inf)
+        high[: space.size] = space.most
         if around is not None:
-            low[: space.size], high[: space.size] = (around[0] - around[1]).clip(0), around[0] + around[1]
+            centre, radius = around
+            low[: space.size], high[: space.size] = np.clip([centre - radius, centre + radius], 0, space.most)
         matrix = space.matrix
         if count:
             wide = sparse.csr_array((cuts.data, cuts.indices, cuts.indptr), shape=(count, space.columns))
@@ -119,7 +125,9 @@ class Stepper:
         size = max(np.abs(cost).max(initial=0), 1e-12)
         costs = np.concatenate([cost, np.zeros(space.columns - space.size), np.broadcast_to(model.penalty, count)])
         rows = (np.append(space.lower + eased, np.full(count, -np.inf)), np.append(space.upper + eased, model.room))
-        values, prices, reduced = self._program.solve(costs / size, (low, high), matrix, rows)
+        # The dual method needs a box, or the same costs as before. Without either it takes ten times as long.
+        primal = around is None and not np.any(eased)
+        values, prices, reduced = self._program.solve(costs / size, (low, high), matrix, rows, primal)
         split = len(space.lower)
         return Step(
             values[: space.size].clip(0),
@@ -132,7 +140,7 @@ class Stepper:
 
 def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | float = 1.0) -> np.ndarray:
     """The nearest decisions that keep the limits. It would rather cut doses than start new ones."""
-    decisions, size = decisions.clip(0), space.size
+    decisions, size = decisions.clip(0, space.most), space.size
     if not size:
         return decisions
     doses, slacks = space.matrix[:, :size], space.matrix[:, size:]
@@ -141,14 +149,14 @@ def project(space: DoseSpace, decisions: np.ndarray, reluctance: np.ndarray | fl
         [np.where(decisions > 0, 2.0, 50.0), np.broadcast_to(reluctance, size), np.zeros(slacks.shape[1])]
     )
     low = np.append(np.zeros(2 * size), space.least[size:])
-    high = np.concatenate([np.full(size, np.inf), decisions, np.full(slacks.shape[1], np.inf)])
+    high = np.concatenate([space.most - decisions, decisions, np.full(slacks.shape[1], np.inf)])
     matrix = sparse.hstack([doses, -doses, slacks], format="csr")
     moves = Program().solve(cost, (low, high), matrix, (space.lower - used, space.upper - used))[0]
     return (decisions + moves[:size] - moves[size : 2 * size]).clip(0)
 
 
-def nearest_within_limits(space: DoseSpace, doses: np.ndarray) -> np.ndarray:
-    return project(space, space.nearest(doses))
+def nearest_within_limits(space: DoseSpace, plan: np.ndarray) -> np.ndarray:
+    return project(space, space.nearest(plan))
 
 
 def space_around(limits: Limits, reference: Trajectory, grid: Grid) -> DoseSpace:
@@ -169,7 +177,7 @@ def feasible_space(limits: Limits, reference: Trajectory, grid: Grid) -> DoseSpa
     # A shortfall is the negative part of a slack.
     matrix = sparse.hstack([space.matrix, -space.matrix[:, columns]], format="csr")
     cost = np.append(np.zeros(space.columns), np.ones(len(columns)))
-    box = (np.zeros(len(cost)), np.full(len(cost), np.inf))
+    box = (np.zeros(len(cost)), np.append(space.most, np.full(len(cost) - space.size, np.inf)))
     try:
         values = Program().solve(cost, box, matrix, (space.lower, space.upper))[0]
     except NoSolution:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.linear import Step
 from ocp.optimize.methods.transcription import Transcription, joined
-from ocp.optimize.problem import ExactForm
 from ocp.optimize.space import DoseSpace
 
 _INTERIOR = 1e-8  # IPOPT needs room even where two limits meet; the final projection takes it back
@@ -30,7 +30,7 @@ class Nlp:
         self.least = np.concatenate(
             [np.zeros(space.size), np.full(states, -np.inf), space.least[space.size :] - _INTERIOR, form.least]
         )
-        self.most = np.append(np.where(opened, np.inf, 0), np.full(len(self.guess) - space.size, np.inf))
+        self.most = np.append(np.where(opened, space.most, 0), np.full(len(self.guess) - space.size, np.inf))
         self._decisions, self._extras = space.size, len(form.guess)
         self.lower = np.concatenate([np.full(rows - 1, -np.inf), np.zeros(states), space.lower])
         self.upper = np.concatenate([form.upper[1:], np.zeros(states), space.upper])
@@ -60,8 +60,11 @@ class Nlp:
 
         costates = method.multipliers(self.guess[: self._own], form.weights) * method.sizes
         self.guess /= self._per_variable
+        self.most /= self._per_variable
         self.multipliers = np.concatenate([form.weights[1:], costates, prices.limit_prices])
         reduced = prices.reduced_costs.clip(0)
+        full = np.flatnonzero(decisions > space.most - 1e-9)
+        reduced[full] = prices.reduced_costs[full]  # below 0 for an upper bound
         self.reduced_costs = self._per_variable * np.concatenate(
             [reduced[: space.size], np.zeros(states), reduced[space.size :], 0 * form.guess]
         )

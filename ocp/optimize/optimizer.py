@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ocp.errors import InfeasibleError, SolverError, warn
 from ocp.inputs.scenarios.measures import RESTRICTION
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.export import export
 from ocp.optimize.goal import Goal
 from ocp.optimize.grid import prompt_grid, usual_grid
@@ -20,13 +21,12 @@ from ocp.optimize.linear import feasible_space, nearest_within_limits
 from ocp.optimize.options import Method, Options
 from ocp.optimize.problem import Problem
 from ocp.optimize.response import Response
-from ocp.optimize.screen import screen, unscreened
-from ocp.optimize.search import SCREENING, Search, screen_starts, screened_on
+from ocp.optimize.screen import SCREENING, screen, unscreened
+from ocp.optimize.search import Search, screen_starts, screened_on
 from ocp.optimize.sensitivity import sensitivity
 from ocp.optimize.solution import Solution
 from ocp.optimize.space import DoseSpace
 from ocp.optimize.verdict import best_attempt, challenger, decide
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import at_stake
 
@@ -37,13 +37,13 @@ _WASTE_PRICE = 0.05  # of an average dose's gain: enough to break the tie betwee
 class Optimizer:
     """Solves goals for one campaign. With `draws` the objective is taken over those settings."""
 
-    def __init__(self, campaign: Campaign, options: Options, watch: Watch, draws: Draws | None = None) -> None:
-        self.campaign, self.options, self.watch, self.draws = campaign, options, watch, draws
+    def __init__(self, campaign: Campaign, options: Options, deadline: Deadline, draws: Draws | None = None) -> None:
+        self.campaign, self.options, self.deadline, self.draws = campaign, options, deadline, draws
         self._responses: dict[tuple[str, ...], Response] = {}
         self.space = _first_space(campaign)
 
     def job(self, goal: Goal) -> Job:
-        return Job(self.campaign, goal, self.options, self.watch, self.draws)
+        return Job(self.campaign, goal, self.options, self.deadline, self.draws)
 
     def problem(self, goal: Goal, scale: float) -> Problem:
         """`scale` is what is at stake in the objective."""
@@ -69,19 +69,25 @@ class Optimizer:
         """A quick answer by screening alone. Periods that begin before `from_day` stay as they are."""
         space, problem = self.space, self._problem_of(self.job(goal))
         movable = np.searchsorted(space.period, space.index // space.width) >= from_day
-        screened = screen(problem, unscreened(problem, self.decisions(start), movable), self.watch, SCREENING, 30)
+        screened = screen(problem, unscreened(problem, self.decisions(start), movable), self.deadline, SCREENING, 30)
         return export(self.campaign, space, screened.point.decisions, start.name)
 
     def solve(
-        self, goal: Goal, warm: Sequence[Rollout] = (), starts: int | None = None, rivals: Sequence[Rollout] = ()
+        self,
+        goal: Goal,
+        warm: Sequence[Rollout] = (),
+        starts: int | None = None,
+        rivals: Sequence[Rollout] = (),
+        like: Solution | None = None,
     ) -> Solution:
         """`warm` schedules are screened besides the `starts` baselines and random schedules.
 
-        The result is never worse than those, the baselines, or `rivals`.
+        The result is never worse than those, the baselines, or `rivals`. The solution of a `like` goal saves steps.
         """
         starts = self.options.starts if starts is None else starts
+        job = replace(self.job(goal), curvature=like.curvature if like else None)
         with threadpool_limits(1):
-            return self._within_budget(goal)._solved(self.job(goal), warm, starts, rivals)
+            return self._within_budget(goal)._solved(job, warm, starts, rivals)
 
     def _within_budget(self, goal: Goal) -> "Optimizer":
         """Without the measures' decisions if their budget is spent, as an interior method cannot hold them at 0."""
@@ -128,10 +134,11 @@ class Optimizer:
             method=verdict.attempt.method.name,
             solver_status=verdict.attempt.finished.status,
             starts=[each.start for each in search.screenings] + [each.start for each in search.attempts],
-            stopped=None if verdict.optimal else self.watch.reason or "not converged",
+            stopped=None if verdict.optimal else self.deadline.reason or "not converged",
             sensitivity=found,
             notes=[*notes, verdict.reason] if verdict.reason else notes,
             cost=cost,
+            curvature=verdict.attempt.finished.curvature,
         )
 
     def _screened(self, job: Job, problem: Problem, warm: Sequence[Rollout], starts: int) -> Search:
@@ -141,9 +148,9 @@ class Optimizer:
         """
         baselines = [each.rollout for each in job.baselines if each.rollout is not self.campaign.unvaccinated][:starts]
         screenings = screen_starts(job, problem, [*warm, *baselines], starts - len(baselines))
-        nearest = min((each.candidate for each in screenings), key=lambda candidate: candidate.rank)
+        nearest = min(screenings, key=lambda each: each.rank).candidate
         lowest = self._lowest_within_caps(job, nearest.rollout.outcomes) if nearest.over_caps else []
-        if not self.watch.reason and (prompt := prompt_grid(self.campaign.limits, self.space.grid)):
+        if not self.deadline.reason and (prompt := prompt_grid(self.campaign.limits, self.space.grid)):
             with suppress(InfeasibleError):
                 again = replace(nearest.rollout, name=f"{nearest.rollout.name}, promptly")
                 screenings.append(screened_on(job, problem, prompt, again))
@@ -152,14 +159,14 @@ class Optimizer:
 
     def _lowest_within_caps(self, job: Job, outcomes: Mapping[str, float]) -> list[Candidate]:
         """Minimises each outcome whose cap is missed, under the other caps. Raises if that is not enough."""
-        nominal = Optimizer(self.campaign, self.options, self.watch) if self.draws else self
+        nominal = Optimizer(self.campaign, self.options, self.deadline) if self.draws else self
         lowest, others = None, dict[str, float]()
         for name, cap in sorted(job.goal.caps.items(), key=lambda item: outcomes[item[0]] > item[1]):
             if outcomes[name] > cap:
                 lowest = nominal.solve(Goal({name: 1.0}, dict(others))).rollout
                 if lowest.outcomes[name] > cap:
                     within = "".join(f" with {other} at most {most:g}" for other, most in others.items())
-                    stopped = f" before the search stopped ({self.watch.reason})" if self.watch.reason else ""
+                    stopped = f" before the search stopped ({self.deadline.reason})" if self.deadline.reason else ""
                     raise InfeasibleError(
                         f"The cap {name}={cap:g} cannot be met: the lowest value found{within}{stopped} is "
                         f"{lowest.outcomes[name]:,.2f}. Raise the cap, or the supply."
@@ -170,7 +177,7 @@ class Optimizer:
     def _past_the_peak(self, job: Job, best: Candidate, rivals: Sequence[Candidate]) -> Candidate:
         """Doses after a peak do not change it or the restriction that caps it. They go to the first total."""
         goal, totals, trajectory = job.goal, self.campaign.system.declaration.totals, best.rollout.trajectory
-        if self.draws or self.watch.reason or any(name in totals for name in goal.weights.keys() - {RESTRICTION}):
+        if self.draws or self.deadline.reason or any(name in totals for name in goal.weights.keys() - {RESTRICTION}):
             return best
         if not self.space.is_dose.any():
             return best
@@ -215,19 +222,21 @@ def _first_space(campaign: Campaign) -> DoseSpace:
 
 
 def _finished(job: Job, search: Search) -> Search:
-    """IPOPT finishes the best start, and the second best if it fails on that."""
-    for screening in sorted(search.screenings, key=lambda each: each.candidate.rank)[:2]:
-        search = search.with_finished(job, screening)
-        if search.attempts[-1].finished.converged or job.watch.reason:
-            break
-    return search
+    """IPOPT finishes the best start. If it fails, it tries the next that went its own way, or else goes on afresh."""
+    best, *others = sorted(search.screenings, key=lambda each: each.rank)
+    search = search.with_finished(job, best)
+    first = search.attempts[-1].finished
+    if first.converged or job.deadline.reason:
+        return search
+    apart = (each for each in others if not each.start.dropped)
+    return search.with_finished(replace(job, curvature=None), next(apart, replace(best, screened=first.screened)))
 
 
 def _gone_on(job: Job, search: Search, rivals: Sequence[Candidate], usual: DoseSpace) -> tuple[Search, list[str]]:
     """If a schedule beats IPOPT's, IPOPT goes on from it. Returns a note too, where that took shorter periods."""
     attempt = best_attempt(job, search.attempts)
     better = challenger(job, attempt, rivals, search.steps)
-    if better is None or job.watch.reason:
+    if better is None or job.deadline.reason:
         return search, []
     grid = usual.grid.cut_to_follow(better.rollout.plan) if better in rivals else attempt.problem.space.grid
     try:

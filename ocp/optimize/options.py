@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.single_shooting import AdjointShooting
 from ocp.optimize.methods.transcription import Transcription
-from ocp.optimize.problem import ExactForm, Point, Problem
+from ocp.optimize.problem import Point, Problem
 
 METHODS = ("auto", "single-shooting", "multiple-shooting", "collocation")
 _SEGMENTS = 6
@@ -51,7 +52,7 @@ def _memory_bytes() -> float:
 class Method:
     """The options' method, or auto's choice, for one problem. It is refused if it would not fit."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, second_try: bool = False) -> None:
         self._problem, self._degree = problem, options.degree
         scenario = problem.response.system.scenario
         every = scenario.decide_every
@@ -61,18 +62,19 @@ class Method:
         self._states = problem.response.feedback_compartments() * scenario.strata.count
         robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS
         # Measures hold a level at its cap for weeks on end, and straight lines for all those days do not settle.
-        self._allowance = _PLATEAU_ALLOWANCE if scenario.measures and problem.response.peaks else 1
+        plateau = bool(scenario.measures and problem.response.peaks)
+        self._allowance = _PLATEAU_ALLOWANCE if plateau else 1
         self.name = options.method
+        # Many quasi-Newton steps cost less than a few exact ones, so auto keeps those for where they are needed.
+        wants_exact = not robust and not few and (self.name != "auto" or plateau or second_try)
         if self.name == "auto":
-            exact = not robust and not few and not problem.response.drains and self._affordable(self._segment_days)
-            self.name = "multiple-shooting" if exact else "single-shooting"
+            shoots = wants_exact and not problem.response.drains and self._affordable(self._segment_days)
+            self.name = "multiple-shooting" if shoots else "single-shooting"
         if self.name == "single-shooting":
             self._segment_days = scenario.counted_days
         elif robust:
             raise InputError(f"--robust does not work with --method {self.name}. Use single-shooting or auto.")
-        self.exact = self.name != "single-shooting" or not (
-            robust or few or not self._affordable(scenario.counted_days)
-        )
+        self.exact = self.name != "single-shooting" or (wants_exact and self._affordable(scenario.counted_days))
         # Only a dense estimate copes with the corners where groups run out of people. Drained pools have none.
         self.dense_estimate = not self.exact and not problem.response.drains
         if self.name != "single-shooting" and (needed := self._bytes()) > 0.75 * _memory_bytes():

@@ -1,12 +1,11 @@
-"""A goal over a dose space: in exact form for IPOPT, and in smooth form for screening."""
+"""A goal over a dose space, with its corners rounded for screening. `exact_form` has it as IPOPT needs it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logsumexp, softmax
 
 from ocp.modeling.system import Setting
 from ocp.optimize.goal import Goal, tail_mean
@@ -25,29 +24,6 @@ class Point:
     decisions: np.ndarray
     runs: list[Pass]
     outputs: np.ndarray  # settings by outputs
-
-
-@dataclass(frozen=True, eq=False)
-class ExactForm:
-    """Row 0 of `on_outputs @ outputs + on_extras @ extras` is the objective; the others are at most `upper`."""
-
-    on_outputs: sparse.csr_array
-    on_extras: sparse.csr_array
-    upper: np.ndarray
-    least: np.ndarray  # bounds on the extras, which are peaks and the terms of a tail's mean
-    guess: np.ndarray
-    weights: np.ndarray  # a guess at each row's multiplier, with 1 for the objective
-    pool_rows: slice
-    daily: np.ndarray  # whether each row bounds one day's level
-
-    def values(self, point: "Point", extras: np.ndarray) -> np.ndarray:
-        return self.on_outputs @ point.outputs.ravel() + self.on_extras @ extras
-
-    def only(self, watched: np.ndarray) -> "ExactForm":
-        """Without some rows. The objective and the pools' rows must stay."""
-        rows, first = np.flatnonzero(watched), int(watched[: self.pool_rows.start].sum())
-        kept = self.on_outputs[rows], self.on_extras[rows], self.upper[rows]
-        return ExactForm(*kept, self.least, self.guess, self.weights[rows], slice(first, len(rows)), self.daily[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +62,7 @@ class Problem:
         return np.array([self.response.first_levels(setting) for setting in self.settings])
 
     @cached_property
-    def _weights(self) -> dict[str, float]:
+    def weights(self) -> dict[str, float]:
         return self.goal.weights | ({WASTE: self.waste_price} if WASTE in self.response.totals else {})
 
     def without_waste(self, slopes: np.ndarray) -> np.ndarray:
@@ -97,14 +73,14 @@ class Problem:
         return slopes
 
     def at(self, decisions: np.ndarray) -> Point:
-        return self._simulated(decisions, self.space.doses(decisions))
+        return self._simulated(decisions, self.space.plan(decisions))
 
-    def at_doses(self, doses: np.ndarray) -> Point:
+    def at_plan(self, plan: np.ndarray) -> Point:
         """A schedule that may vary within periods. Its decisions are those that give each period the same."""
-        return self._simulated(self.space.nearest(doses), doses)
+        return self._simulated(self.space.nearest(plan), plan)
 
-    def _simulated(self, decisions: np.ndarray, doses: np.ndarray) -> Point:
-        runs = in_parallel(lambda setting: self.response.forward(doses, setting, self.width), self.settings)
+    def _simulated(self, decisions: np.ndarray, plan: np.ndarray) -> Point:
+        runs = in_parallel(lambda setting: self.response.forward(plan, setting, self.width), self.settings)
         return Point(decisions, runs, np.array([run.outputs for run in runs]))
 
     def daily_gradient(self, point: Point, weights: np.ndarray) -> np.ndarray:
@@ -117,7 +93,7 @@ class Problem:
     def gradient(self, point: Point, weights: np.ndarray) -> np.ndarray:
         return self.space.pull_back(self.daily_gradient(point, weights))
 
-    def _series(self, outputs: np.ndarray, name: str) -> np.ndarray:
+    def series(self, outputs: np.ndarray, name: str) -> np.ndarray:
         """A peak's daily levels, with the first day's, which no dose can change, at the end."""
         return np.column_stack(
             [outputs[:, self.response.place(name)], self._first_levels[:, self.response.peaks.index(name)]]
@@ -126,30 +102,35 @@ class Problem:
     def outcome(self, outputs: np.ndarray, name: str) -> np.ndarray:
         if name in self.response.totals:
             return outputs[:, self.response.place(name)][:, 0]
-        return self._series(outputs, name).max(axis=1)
+        return self.series(outputs, name).max(axis=1)
 
-    def _per_draw(self, outputs: np.ndarray) -> np.ndarray:
-        values = sum(weight * self.outcome(outputs, name) for name, weight in self._weights.items())
+    def per_draw(self, outputs: np.ndarray) -> np.ndarray:
+        values = sum(weight * self.outcome(outputs, name) for name, weight in self.weights.items())
         return 100 / self.scale * np.asarray(values)[: self.draws]
 
     def value(self, point: Point) -> float:
-        return tail_mean(self._per_draw(point.outputs), self.goal.tail)
+        return tail_mean(self.per_draw(point.outputs), self.goal.tail)
 
-    def _soft(self, outputs: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def soft_outcome(self, outputs: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
         """An outcome in each setting with any peak smoothed, and its slopes in the outputs."""
         slopes, place = np.zeros_like(outputs), self.response.place(name)
         if name in self.response.totals:
             slopes[:, place] = 1
             return outputs[:, place][:, 0], slopes
-        logs = np.log(self._series(outputs, name).clip(1e-12))
-        values = np.exp(_PEAK_SOFTNESS * logsumexp(logs / _PEAK_SOFTNESS, axis=1))
-        slopes[:, place] = (softmax(logs / _PEAK_SOFTNESS, axis=1) * values[:, None] / np.exp(logs))[:, :-1]
+        # The smooth peak is the p-norm of the daily levels, for a large p.
+        levels = self.series(outputs, name).clip(1e-12)
+        peaks = levels.max(axis=1)
+        powers = (levels / peaks[:, None]) ** (1 / _PEAK_SOFTNESS)
+        values = peaks * powers.sum(axis=1) ** _PEAK_SOFTNESS
+        slopes[:, place] = (powers / levels * (values / powers.sum(axis=1))[:, None])[:, :-1]
         return values, slopes
 
-    def _draw_weights(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+    def over_draws(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+        """The mean of the worst of these values, with the tail's edge rounded, and each one's share in it."""
         if self.goal.tail == 1:
             return float(values.mean()), np.full(len(values), 1 / len(values))
         from scipy.optimize import brentq
+        from scipy.special import expit
 
         softness, count = 100 * _TAIL_SOFTNESS, self.goal.tail * len(values)
         ends = values.min() - 50 * softness, values.max() + 50 * softness
@@ -160,22 +141,22 @@ class Problem:
     def smooth(self, point: Point) -> tuple[float, np.ndarray]:
         """The objective with its corners rounded, and its slopes in the outputs."""
         values, slopes = np.zeros(len(self.settings)), np.zeros_like(point.outputs)
-        for name, weight in self._weights.items():
-            soft, soft_slopes = self._soft(point.outputs, name)
+        for name, weight in self.weights.items():
+            soft, soft_slopes = self.soft_outcome(point.outputs, name)
             values += 100 / self.scale * weight * soft
             slopes += 100 / self.scale * weight * soft_slopes
-        value, shares = self._draw_weights(values[: self.draws])
+        value, shares = self.over_draws(values[: self.draws])
         return value, slopes * np.append(shares, np.zeros(len(values) - self.draws))[:, None]
 
-    def _per_cent_of_cap(self, name: str) -> float:
+    def per_cent_of_cap(self, name: str) -> float:
         return 100 / self.cap_scales[name]
 
     def cap_excess(self, point: Point) -> np.ndarray:
         caps = self.goal.caps.items()
-        return np.array([(self.outcome(point.outputs, n)[-1] - cap) * self._per_cent_of_cap(n) for n, cap in caps])
+        return np.array([(self.outcome(point.outputs, n)[-1] - cap) * self.per_cent_of_cap(n) for n, cap in caps])
 
     def cap_slopes(self, point: Point, name: str) -> np.ndarray:
-        slopes = self._soft(point.outputs, name)[1] * self._per_cent_of_cap(name)
+        slopes = self.soft_outcome(point.outputs, name)[1] * self.per_cent_of_cap(name)
         slopes[:-1] = 0
         return slopes
 
@@ -199,66 +180,3 @@ class Problem:
         slopes = self.space.pull_back(self.response.pool_slopes(point.runs[0])) / self.space.unit
         doses, shape = np.flatnonzero(self.space.is_dose), (len(self.pools), self.space.size)
         return sparse.csr_array((slopes[doses], (self._pool_of_decision, doses)), shape=shape)
-
-    def exact_form(self, point: Point, cap_prices: np.ndarray, pool_prices: np.ndarray) -> ExactForm:
-        """Peaks become a variable above every day's level, and a tail's mean its linear program."""
-        response, goal, size = self.response, self.goal, self.response.size
-        rows: list[tuple[dict[int, float], dict[int, float], float, float]] = []  # outputs, extras, upper, weight
-        extras: list[tuple[float, float]] = []  # least, guess
-        values = self._per_draw(point.outputs)
-        shares = self._draw_weights(values)[1]
-        terms: list[tuple[dict[int, float], dict[int, float]]] = [({}, {}) for _ in range(self.draws)]
-
-        def each_output(name: str, draw: int) -> Iterable[tuple[int, float]]:
-            place = response.place(name)
-            slopes = self._soft(point.outputs, name)[1][draw, place]
-            return zip(range(draw * size + place.start, draw * size + place.stop), slopes / max(slopes.sum(), 1))
-
-        for name, weight in self._weights.items():
-            factor = 100 / self.scale * weight
-            for draw, (outputs, peaks) in enumerate(terms):
-                if name in response.totals:
-                    outputs[draw * size + response.place(name).start] = factor
-                    continue
-                series = factor * self._series(point.outputs, name)[draw]
-                peaks[len(extras)] = 1
-                rows += [({i: factor}, {len(extras): -1}, 0, shares[draw] * w) for i, w in each_output(name, draw)]
-                extras.append((series[-1], series.max()))
-        objective: tuple[dict[int, float], dict[int, float]] = ({}, {})
-        if goal.tail == 1:
-            for term in terms:
-                for total, part in zip(objective, term):
-                    total |= {index: factor / self.draws for index, factor in part.items()}
-        else:
-            edge, level = len(extras), float(np.quantile(values, 1 - goal.tail, method="inverted_cdf"))
-            objective[1][edge] = 1
-            extras.append((0, level))
-            for (outputs, peaks), value, share in zip(terms, values, shares):
-                objective[1][len(extras)] = 1 / (goal.tail * self.draws)
-                rows.append((outputs, peaks | {edge: -1, len(extras): -1}, 0, share))
-                extras.append((0, max(value - level, 0)))
-        for (name, cap), price in zip(goal.caps.items(), cap_prices):
-            factor = self._per_cent_of_cap(name)
-            rows += [({i: factor}, {}, factor * cap, price * w) for i, w in each_output(name, len(self.settings) - 1)]
-        first_pool = len(rows) + 1
-        rows += [({response.first_pool + g: -1 / self.space.unit}, {}, 0, p) for g, p in zip(self.pools, pool_prices)]
-        on_outputs, on_extras, upper, weights = zip((*objective, np.inf, 1.0), *rows)
-        least, guess = np.array(extras).reshape(-1, 2).T
-        levels = range(len(response.totals), response.first_pool)
-        daily = [len(row) == 1 and next(iter(row)) % size in levels for row in on_outputs]
-        return ExactForm(
-            _from_rows(on_outputs, size * len(self.settings)),
-            _from_rows(on_extras, len(extras)),
-            np.array(upper, dtype=float),
-            least,
-            guess,
-            np.array(weights, dtype=float),
-            slice(first_pool, len(rows) + 1),
-            np.array(daily),
-        )
-
-
-def _from_rows(rows: Sequence[dict[int, float]], width: int) -> sparse.csr_array:
-    values = np.array([value for row in rows for value in row.values()], dtype=float)
-    columns = np.array([column for row in rows for column in row], dtype=int)
-    return sparse.csr_array((values, columns, np.cumsum([0, *map(len, rows)])), shape=(len(rows), width))

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from ocp.modeling.calls import Call, compiled, stacked
+from ocp.modeling.calls import Call, Recurrence, compiled, stacked
 from ocp.modeling.equations import Equations
-from ocp.modeling.integrators import INTEGRATORS
+from ocp.modeling.integrators import MIDPOINT, Tableau
 from ocp.modeling.system import SMOOTHING, Setting, System
 
 WASTE = "doses for nobody"  # a total that the response adds to the model's own
-_BLOCK_DAYS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Pass:
     """One forward simulation, kept for its adjoint."""
 
     states: np.ndarray  # days + 1 rows
-    doses: np.ndarray
+    plan: np.ndarray
     contexts: np.ndarray
     outputs: np.ndarray
     hazards: np.ndarray  # of leaving the drained compartment undosed: days by groups
@@ -34,14 +34,20 @@ class Response:
     """
 
     def __init__(
-        self, system: System, outcomes: Sequence[str], pools: bool = True, largest_pool: float = np.inf
+        self,
+        system: System,
+        outcomes: Sequence[str],
+        pools: bool = True,
+        largest_pool: float = np.inf,
+        tableau: Tableau | None = None,
     ) -> None:
         declared, scenario = system.declaration, system.scenario
         self.system, self.days = system, scenario.counted_days
+        self._arguments = system, outcomes, pools, largest_pool
         self.totals = [name for name in outcomes if name in declared.totals]
         self.peaks = [name for name in outcomes if name not in declared.totals]
         self.drains = pools and system.drains
-        self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth", largest_pool)
+        self.equations = equations = Equations(declared, "ignored" if self.drains else "smooth", largest_pool, tableau)
         source = next(iter(declared.doses[0].moves))
         rates = [ca.sum1(declared.totals[name].value) for name in self.totals]
         if not self.drains and not scenario.pulsed:
@@ -66,15 +72,22 @@ class Response:
         hazard = equations.dosing.leaving() if self.drains else stacked([])
         hazard = equations.function("hazard", self.compartments, [hazard]).call([state, doses, context], True, False)
         day = compiled("day", [state, doses, context], [after, read, *ca.cse(hazard)])
-        self._forward = Call(day.mapaccum(self.days))
+        self._forward = Recurrence(day)
         costate, seed = ca.MX.sym("costate", state.numel()), ca.MX.sym("seed", read.numel())
         gradient = ca.gradient(ca.dot(costate, after) + ca.dot(seed, read), ca.vertcat(state, doses))
         parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
-        self._back = compiled("back", [costate, state, doses, context, seed], parts)
-        self._backward = {self.days: Call(self._back.mapaccum(self.days))}  # by the days that it covers
-        stages = self.days * scenario.steps_per_day * len(INTEGRATORS[scenario.integrator].b)
-        self.stages, self.work = stages, stages * state.numel()  # what one pass costs
+        self._backward = Recurrence(compiled("back", [costate, state, doses, context, seed], parts))
+        self.stages = self.days * scenario.steps_per_day * len(equations.tableau.b)
         self.passes = [0, 0]  # forward and backward, for the benchmarks
+
+    @cached_property
+    def rough(self) -> "Response":
+        """By the midpoint rule, where that takes fewer stages. Its passes count as this one's."""
+        if len(self.equations.tableau.b) <= len(MIDPOINT.b):
+            return self
+        rough = Response(*self._arguments, MIDPOINT)
+        rough.passes = self.passes
+        return rough
 
     def feedback_compartments(self) -> int:
         """How many compartments an NLP must hold: all but those that only add to a total."""
@@ -99,12 +112,12 @@ class Response:
         first = len(self.totals) + self.peaks.index(outcome) * self.days
         return slice(first, first + self.days)
 
-    def forward(self, doses: np.ndarray, setting: Setting, width: float) -> Pass:
+    def forward(self, plan: np.ndarray, setting: Setting, width: float) -> Pass:
         self.passes[0] += 1
         first, contexts, count = self.first_state(setting), self.contexts(setting, width), len(self.totals)
-        later, read, hazards = self._forward(first, doses, contexts)
-        outputs = np.concatenate([read[:, :count].sum(axis=0), read[:, count:].T.ravel(), later[-1, self._pool]])
-        return Pass(np.vstack([first, later]), doses.reshape(self.days, -1), contexts, outputs, hazards)
+        states, read, hazards = self._forward(first, plan, contexts)
+        outputs = np.concatenate([read[:, :count].sum(axis=0), read[:, count:].T.ravel(), states[-1, self._pool]])
+        return Pass(states, plan.reshape(self.days, -1), contexts, outputs, hazards)
 
     def backward(self, run: Pass, weights: np.ndarray) -> np.ndarray:
         """The gradient of weights @ outputs in each day's doses."""
@@ -114,16 +127,15 @@ class Response:
         seeds = np.hstack([np.tile(weights[:count], (self.days, 1)), daily])
         last = np.zeros(run.states.shape[1])
         last[self._pool] = weights[self.first_pool :]
-        # Days after the last seed have no gradient. A few lengths serve for all.
-        seeded = self.days if last.any() else 1 + np.flatnonzero(seeds.any(axis=1)).max(initial=0)
-        days = min(-(-int(seeded) // _BLOCK_DAYS) * _BLOCK_DAYS, self.days)
-        if days not in self._backward:
-            self._backward[days] = Call(self._back.mapaccum(days))
-        inputs = (values[days - 1 :: -1] for values in (run.states, run.doses, run.contexts, seeds))
-        return np.pad(self._backward[days](last, *inputs)[1][::-1], [(0, self.days - days), (0, 0)])
+        # Days after the last seed have no gradient.
+        days = self.days if last.any() else 1 + int(np.flatnonzero(seeds.any(axis=1)).max(initial=0))
+        inputs = (values[days - 1 :: -1] for values in (run.states, run.plan, run.contexts, seeds))
+        gradient = np.zeros(run.plan.shape)
+        gradient[days - 1 :: -1] = self._backward(last, *inputs, all_states=False)[1]
+        return gradient
 
     def pool_slopes(self, run: Pass) -> np.ndarray:
         """By day and group: what a dose takes from the final pool, if the force of infection stays as it is."""
         staying = (1 - run.hazards).clip(1e-3)
         slopes = np.vstack([staying[:0:-1].cumprod(axis=0)[::-1], np.ones(staying.shape[1])])
-        return np.pad(slopes, [(0, 0), (0, run.doses.shape[1] - slopes.shape[1])])  # the measures' columns
+        return np.pad(slopes, [(0, 0), (0, run.plan.shape[1] - slopes.shape[1])])  # the measures' columns

@@ -1,18 +1,23 @@
-"""Improves a start cheaply, in the space of doses alone: one adjoint and one warm LP a step.
+"""Improves a start cheaply, in the space of controls alone: one adjoint and one warm LP a step.
 
+The method is sequential linear programming with move limits. Each step minimises the objective's linear
+model within the limits and a box around the point, and is shortened until it lowers a merit function.
 Each decision has its own move limit, which shrinks when it turns round and grows while it keeps going.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from ocp.errors import SolverError
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.linear import LinearModel, Stepper
 from ocp.optimize.problem import Point, Problem
-from ocp.optimize.watch import Watch
 
+SCREENING = 3e-3  # per cent of what is at stake: the gain below which a start has been screened
 _CAP_PENALTY = 1e3  # per cent of the objective for one per cent of a capped outcome
 _OVERDRAFT_PENALTY = 1e3  # times the steepest slope
 _PATIENCE = 4
@@ -75,18 +80,18 @@ class _Merit:
         return problem.smooth(trial)[0] + bent + broken
 
 
-def screen(problem: Problem, start: Screened, watch: Watch, tolerance: float, iterations: int) -> Screened:
-    """Stops once `_PATIENCE` steps together gain less than `tolerance` per cent."""
+def descent(problem: Problem, start: Screened, deadline: Deadline, tolerance: float) -> Iterator[Screened]:
+    """Each step's result. It ends once `_PATIENCE` steps together gain less than `tolerance` per cent."""
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
     stepper, heading, gains = Stepper(problem.space), np.zeros(len(radius)), list[float]()
-    cap_weights, converged, failure = cap_prices, False, ""
-    while len(gains) < iterations and not converged and not watch.reason:
+    cap_weights, converged = cap_prices, bool(start.failure)
+    while not converged and not deadline.reason:
         linear = linearised(problem, point, problem.smooth(point)[1], pool_prices)
         try:
             step = stepper.best(linear, around=(point.decisions, radius))
         except SolverError as error:
-            failure = str(error)
-            break
+            yield Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains), str(error))
+            return
         move, folded = step.decisions - point.decisions, pool_prices
         pool_prices, cap_prices = np.split(step.cut_prices, [len(problem.pools)])
         pool_prices = np.where(step.excess[: len(folded)] > 1e-9, folded, pool_prices)
@@ -102,8 +107,14 @@ def screen(problem: Problem, start: Screened, watch: Watch, tolerance: float, it
         heading = np.where(np.abs(move) > 1e-9, move, heading)
         point = trial if gain > 0 else point
         gains.append(max(gain, 0))
-        promised = -linear.cost @ move
-        converged = (len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance and gain > 0) or (
-            abs(promised) < tolerance / 20 and gain < tolerance / 20
-        )
-    return Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains), failure)
+        stalled = len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < tolerance and gain > 0
+        converged = stalled or max(abs(linear.cost @ move), gain) < tolerance / 20
+        yield Screened(point, cap_prices, pool_prices, radius, start.iterations + len(gains))
+
+
+def screen(problem: Problem, start: Screened, deadline: Deadline, tolerance: float, steps: int) -> Screened:
+    """The result of at most so many steps."""
+    last = start = replace(start, failure="")
+    for screened in islice(descent(problem, start, deadline, tolerance), steps):
+        last = screened
+    return last

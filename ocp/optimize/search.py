@@ -4,26 +4,27 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ocp.errors import SolverError
-from ocp.optimize.export import export, tidy_and_plain
+from ocp.optimize.export import as_planned, export, tidy_and_plain
 from ocp.optimize.finish import Finished, finish
 from ocp.optimize.grid import Grid
 from ocp.optimize.job import Candidate, Job
 from ocp.optimize.linear import feasible_space, nearest_within_limits, project
 from ocp.optimize.options import Method
 from ocp.optimize.problem import NARROW, Problem
+from ocp.optimize.race import Runner, race
 from ocp.optimize.screen import Screened, screen, unscreened
-from ocp.optimize.solution import Start
+from ocp.optimize.solution import SCREENED, STOPPED, Start
 from ocp.optimize.starts import random_decisions
 from ocp.rollout.campaign import Rollout
 from ocp.stakes import tie
 from ocp.threads import in_parallel
 
-SCREENING, _REFINING = 3e-3, 1e-4  # per cent of what is at stake
-_STEPS = 60
-# Where a pass through the model costs more than this, every start gets a few steps, and only the leaders more.
-_COSTLY_WORK, _FIRST_STEPS, _LEADERS, _LEADERS_STEPS = 1.5e5, 12, 2, 20
+_FEW_STEPS, _MANY_STEPS = 40, 80
+_REFINING = 1e-4  # per cent of what is at stake
+_ROUGH_ERROR = 10  # per cent; most of it is the same for all schedules
 _CAP_ROUNDS = 4
 
 
@@ -33,6 +34,10 @@ class Screening:
     screened: Screened
     candidate: Candidate  # its export
     start: Start
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        return self.start.dropped, *self.candidate.rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class Search:
     attempts: tuple[Attempt, ...] = ()
 
     def with_finished(self, job: Job, screening: Screening) -> "Search":
-        attempt = finish_start(job, screening)
+        attempt = finish_start(job, screening, second_try=any(not each.finished.converged for each in self.attempts))
         steps = tuple(dict.fromkeys([*self.steps, screening.candidate, attempt.refined]))
         return replace(self, steps=steps, attempts=(*self.attempts, attempt))
 
@@ -67,44 +72,47 @@ def _exported(job: Job, problem: Problem, screened: Screened, name: str) -> Cand
     return job.judged(export(job.campaign, problem.space, screened.point.decisions, name))
 
 
-def _screening(job: Job, problem: Problem, start: Screened, name: str, steps: int, began: float) -> Screening:
-    screened = start if start.failure else screen(problem, start, job.watch, SCREENING, steps)
-    candidate = _exported(job, problem, screened, name)
-    status = screened.failure or ("stopped" if job.watch.reason else "screened")
-    record = Start(name, candidate.value, status, screened.iterations, time.perf_counter() - began)
+def _screening(job: Job, problem: Problem, name: str, runner: Runner) -> Screening:
+    screened, campaign, began = runner.screened, job.campaign, time.perf_counter()
+    if runner.dropped:  # it is only a line in the table of starts, and not worth trimming
+        candidate = job.judged(as_planned(campaign, problem.space, screened.point.decisions, name))
+    else:
+        candidate = _exported(job, problem, screened, name)
+    status = screened.failure or runner.dropped or (STOPPED if job.deadline.reason else SCREENED)
+    record = Start(name, candidate.value, status, screened.iterations, runner.seconds + time.perf_counter() - began)
     return Screening(problem, screened, candidate, record)
+
+
+def _for_screening(job: Job, problem: Problem) -> Problem:
+    """With a cheaper integrator, if that gives nearly the same. A cap leaves no room for its error."""
+    if problem.goal.caps or problem.response.rough is problem.response:
+        return problem
+    rough, plan = replace(problem, response=problem.response.rough), job.campaign.standard.plan
+    error = abs(rough.value(rough.at_plan(plan)) - problem.value(problem.at_plan(plan)))
+    return rough if error < _ROUGH_ERROR else problem
 
 
 def screen_starts(job: Job, problem: Problem, given: Sequence[Rollout], random: int = 0) -> list[Screening]:
     """In the order given, and then the random ones. After the time limit only the first is made."""
-    space, watch = problem.space, job.watch
+    space, deadline = problem.space, job.deadline
     names = [rollout.name for rollout in given] + [f"random-{number + 1}" for number in range(random)]
-    standard = job.campaign.standard.plan
-    racing = problem.response.work > _COSTLY_WORK and len(names) > _LEADERS
+    standard, rough = job.campaign.standard.plan, _for_screening(job, problem)
+    reference = cache(lambda: rough.at(nearest_within_limits(space, standard)))
 
-    def begin(index: int) -> Screening | None:
-        if index and watch.reason:
+    def begin(index: int) -> Screened | None:
+        if index and deadline.reason:
             return None
-        began = time.perf_counter()
-        watch.say(f"Screening start {index + 1} of {len(names)}")
-        doses = given[index].plan if index < len(given) else standard
+        plan = given[index].plan if index < len(given) else standard
         try:
-            decisions = nearest_within_limits(space, doses)
-            if index >= len(given):
-                decisions = random_decisions(problem, problem.at(decisions), [job.options.seed, index - len(given)])
-            start = unscreened(problem, decisions)
+            if index < len(given):
+                return unscreened(rough, nearest_within_limits(space, plan))
+            return unscreened(rough, random_decisions(rough, reference(), [job.options.seed, index - len(given)]))
         except SolverError as error:
-            start = replace(unscreened(problem, space.nearest(doses)), failure=str(error))
-        return _screening(job, problem, start, names[index], _FIRST_STEPS if racing else _STEPS, began)
+            return replace(unscreened(rough, space.nearest(plan)), failure=str(error))
 
-    def go_on(leader: Screening) -> Screening:
-        began = time.perf_counter() - leader.start.seconds
-        return _screening(job, problem, leader.screened, leader.start.name, _LEADERS_STEPS, began)
-
-    screenings = [screening for screening in in_parallel(begin, range(len(names))) if screening]
-    leaders = sorted(screenings, key=lambda each: each.candidate.rank)[: _LEADERS if racing else 0]
-    further = dict(zip(leaders, in_parallel(go_on, leaders)))
-    return [further.get(each, each) for each in screenings]
+    begun = [(name, start) for name, start in zip(names, in_parallel(begin, range(len(names)))) if start]
+    runners = race(rough, [start for _, start in begun], deadline)
+    return in_parallel(lambda index: _screening(job, problem, begun[index][0], runners[index]), range(len(begun)))
 
 
 def screened_on(job: Job, problem: Problem, grid: Grid, rollout: Rollout) -> Screening:
@@ -114,10 +122,13 @@ def screened_on(job: Job, problem: Problem, grid: Grid, rollout: Rollout) -> Scr
 
 
 def _refined(job: Job, screening: Screening, method: Method) -> tuple[Problem, Screened]:
-    """Screens on with the corners nearly sharp; further where IPOPT will have the least to go by."""
+    """Screens on with the scenario's own integrator and the corners nearly sharp.
+
+    It goes further where IPOPT will have the least to go by.
+    """
     scenario, problem, screened = job.campaign.scenario, screening.problem, screening.screened
     problem = replace(problem, width=NARROW / 4 if scenario.pulsed else NARROW)  # a pulse meets the corner whole
-    steps = 40 if method.exact or (method.dense_estimate and not problem.response.peaks) else 200
+    steps = _FEW_STEPS if method.exact or (method.dense_estimate and not problem.response.peaks) else _MANY_STEPS
     floored = scenario.limits.fairness and scenario.strata.has_regions
     for _ in range(3 if floored else 1):
         decisions = screened.point.decisions
@@ -126,7 +137,7 @@ def _refined(job: Job, screening: Screening, method: Method) -> tuple[Problem, S
             problem = replace(problem, space=feasible_space(job.campaign.limits, reached, problem.space.grid))
             decisions = project(problem.space, decisions)
         start = replace(screened, point=problem.at(decisions), radius=screened.radius.clip(1e-3))
-        screened = screen(problem, start, job.watch, _REFINING, steps)
+        screened = screen(problem, start, job.deadline, _REFINING, steps)
     return problem, screened
 
 
@@ -136,14 +147,14 @@ def _better_export(job: Job, problem: Problem, finished: Finished) -> Candidate:
     return tidy if as_good else plain
 
 
-def finish_start(job: Job, screening: Screening) -> Attempt:
+def finish_start(job: Job, screening: Screening, second_try: bool) -> Attempt:
     """Smoothing and rounding shift an outcome a little, so each cap is shifted until the export meets it."""
     goal, name, began = job.goal, screening.start.name, time.perf_counter()
-    method = Method(screening.problem, job.options)
+    method = Method(screening.problem, job.options, second_try)
     problem, screened = _refined(job, screening, method)
     refined = result = _exported(job, problem, screened, name)
     seconds, iterations = Counter[str]({"refining": time.perf_counter() - began}), 0
-    finished, doses = Finished(screened), job.campaign.planned_doses(refined.rollout)
+    finished, doses = Finished(screened, curvature=job.curvature), job.campaign.planned_doses(refined.rollout)
     aims, margins = {}, {}
     for outcome, cap in goal.caps.items():
         aims[outcome] = cap + problem.outcome(screened.point.outputs, outcome)[-1] - refined.rollout.outcomes[outcome]
@@ -152,7 +163,7 @@ def finish_start(job: Job, screening: Screening) -> Attempt:
         aims = {outcome: aim - 3**number * margins[outcome] for outcome, aim in aims.items()}
         aimed = replace(problem, goal=replace(goal, caps=aims))
         try:
-            finished = finish(aimed, method, finished.screened, job.watch)
+            finished = finish(aimed, method, finished, job.deadline)
             result = _better_export(job, aimed, finished)
         except SolverError as error:
             finished = replace(finished, status=str(error))
@@ -163,5 +174,5 @@ def finish_start(job: Job, screening: Screening) -> Attempt:
             break
         aims = {outcome: aim - max(reached[outcome] - goal.caps[outcome], 0) for outcome, aim in aims.items()}
     start = Start(f"{name}, finished", result.value, finished.status, iterations, time.perf_counter() - began)
-    untrimmed = job.judged(job.campaign.score(name, problem.space.doses(finished.screened.point.decisions)))
+    untrimmed = job.judged(job.campaign.score(name, problem.space.plan(finished.screened.point.decisions)))
     return Attempt(aimed, method, finished, refined, result, untrimmed, start, dict(seconds))

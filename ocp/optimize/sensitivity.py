@@ -17,7 +17,7 @@ def sensitivity(job: Job, verdict: Verdict) -> Sensitivity | None:
     exported, finished = verdict.exported, verdict.attempt.finished
     problem, prices = replace(verdict.attempt.problem, goal=job.goal), finished.screened
     weights, per_cent = finished.weights if verdict.optimal else None, problem.scale / 100
-    point = prices.point if exported is verdict.attempt.result else problem.at_doses(exported.rollout.plan)
+    point = prices.point if exported is verdict.attempt.result else problem.at_plan(exported.rollout.plan)
     # A schedule as good as IPOPT's has at most its gap, and the same prices.
     priced = prices.point if verdict.optimal else point
     slopes, slackness = lagrangian(problem, prices, priced, weights)

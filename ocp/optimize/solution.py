@@ -6,8 +6,12 @@ import numpy as np
 
 from ocp.optimize.goal import Goal
 from ocp.optimize.linear import LinearModel
+from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.problem import Problem
 from ocp.rollout.campaign import Rollout
+
+# How a start's screening ended, unless it failed.
+SCREENED, STOPPED, JOINED, BEHIND = "screened", "stopped", "joined another", "fell behind"
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,16 @@ class Start:
     status: str
     iterations: int
     seconds: float
+
+    @property
+    def dropped(self) -> bool:
+        """Whether it was left unfinished for a better one."""
+        return self.status in (JOINED, BEHIND)
+
+    @property
+    def is_screening(self) -> bool:
+        """Not IPOPT's finish of one, nor a failure."""
+        return self.dropped or self.status in (SCREENED, STOPPED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +59,4 @@ class Solution:
     sensitivity: Sensitivity | None = None
     notes: list[str] = field(default_factory=list)
     cost: dict[str, float] = field(default_factory=dict)  # seconds by phase, and passes through the model
+    curvature: Curvature | None = None  # from which the solve of a like goal can begin

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ocp.optimize.grid import Grid
-from ocp.rollout.limit import Limit
+from ocp.rollout.limit import Kind, Limit
 from ocp.rollout.limits import Limits
 
 
@@ -76,7 +76,7 @@ class DoseSpace:
         people = self.limits.scenario.dose_groups.population[self.index % self.shape[2]]
         return np.where(self.is_dose, people / self._supply[self.index], 1)
 
-    def doses(self, decisions: np.ndarray) -> np.ndarray:
+    def plan(self, decisions: np.ndarray) -> np.ndarray:
         table = np.zeros(len(self.free))
         table[self.index] = decisions[: self.size]
         return (self.profile * table.reshape(-1, self.width)[self.period]).reshape(self.shape) + self.limits.settled
@@ -85,9 +85,9 @@ class DoseSpace:
         """A gradient in daily doses as a gradient in decisions."""
         return self._by_period(self.profile * by_day.reshape(-1, self.width))[self.index]
 
-    def nearest(self, doses: np.ndarray) -> np.ndarray:
-        """The decisions that give each period the same doses."""
-        planned = doses.reshape(-1, self.width) * (self.profile > 0)
+    def nearest(self, plan: np.ndarray) -> np.ndarray:
+        """The decisions that give each period the same doses and mean strengths."""
+        planned = plan.reshape(-1, self.width) * (self.profile > 0)
         return self._by_period(planned)[self.index] / self._supply[self.index]
 
     def _increments(self, limit: Limit) -> sparse.csr_array:
@@ -158,11 +158,15 @@ class DoseSpace:
         matrices, links, lower, upper = [], [], [], []
         self.blocks: list[Block] = []
         first, slack = 0, self.size
+        self.most = np.full(self.size, np.inf)  # the decisions' upper bounds
         for limit in limits:
             kept, rows, room = (self._running_rows if limit.running else self._daily_rows)(limit)
             labels, days = np.divmod(kept, len(self.period))
             count = len(kept)
             if not count:
+                continue
+            if limit.kind is Kind.REGIONAL_CAPACITY and rows.nnz == count:  # a bound costs a solver less than a row
+                np.minimum.at(self.most, rows.indices, room / rows.data)
                 continue
             self.blocks.append(Block(limit, first, days, labels, slack if limit.running else None))
             link = sparse.csr_array((count, 0))

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ocp.errors import recorded_warnings
 from ocp.optimize.optimizer import Optimizer
+from ocp.output.narrative.files import heading_of, reading_of
+from ocp.output.narrative.products import product_sentences
 from ocp.output.page import Section, as_text, counted, day, number
-from ocp.output.telling.files import heading_of, reading_of
-from ocp.output.telling.products import product_sentences
 from ocp.rollout.order import national
 from ocp.studies.check import doubts, recipe_accounts, supply_and_demand
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from ocp.optimize.solution import JOINED
 from ocp.output import tables
 from ocp.output.folders import safe_name
+from ocp.output.narrative import assumptions, headline, horizon, measures, uncertainty
+from ocp.output.narrative.words import broken, footnote, marked, objective_words
 from ocp.output.output import Output, Pictures
 from ocp.output.page import NEGLIGIBLE, Picture, Section, change, lower_first, number
 from ocp.output.result import Result
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions, headline, horizon, measures, uncertainty
-from ocp.output.telling.words import broken, footnote, marked, objective_words
 from ocp.studies.effectiveness import cost_effectiveness
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread
@@ -82,7 +83,7 @@ class Comparison(Output):
             assert run.priorities is not None
             order = " ".join(headline.priority_sentences(campaign, run.rollout, run.priorities))
             figures = headline.comparisons(campaign, run.goal, run.rollout)
-            threshold = f"Choices worth under {number(run.priorities.threshold)} are left out."
+            threshold = headline.threshold_sentence({objective_words(campaign, run.goal): run.priorities.threshold})
             advice.append(f"For {objective_words(campaign, run.goal)}, {lower_first(order)} {threshold} {figures}")
         set_aside = next((run.set_aside for run in self._optima if run.set_aside and not run.set_aside.holds), None)
         names = [marked(rollout, lead.goal) for rollout in self._rollouts]
@@ -97,8 +98,9 @@ class Comparison(Output):
                 s.status,
                 s.method,
                 s.solver_status,
-                sum(start.status in ("screened", "stopped") for start in s.starts),
-                change(max((start.value for start in s.starts), default=s.value), s.value),
+                sum(start.is_screening for start in s.starts),
+                sum(start.status == JOINED for start in s.starts),
+                change(max((start.value for start in s.starts if start.status != JOINED), default=s.value), s.value),
             ]
             for run in self._optima
             if (s := run.solution)
@@ -114,8 +116,13 @@ class Comparison(Output):
         sections.append(horizon.table_section(self._after_horizon()))
         if self._spread:
             sections += uncertainty.sections(campaign, self._spread, lead.goal)
-        table = pd.DataFrame(agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Worst start"])
-        note = "Each is a local optimum. A row's own folder has its starts and the limits that bind."
+        table = pd.DataFrame(
+            agreement, columns=["Strategy", "Status", "Method", "IPOPT", "Starts", "Joined", "Worst other"]
+        )
+        note = (
+            "Each is a local optimum. Starts that joined a better one were stopped there. A row's own folder has its "
+            "starts and the limits that bind."
+        )
         return [*sections, assumptions.assumptions(campaign), Section("How well the starts agreed", [table, note])]
 
     def _pictures(self) -> Pictures:

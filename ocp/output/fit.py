@@ -9,10 +9,10 @@ import pandas as pd
 
 from ocp.modeling.system import System
 from ocp.output import tables
+from ocp.output.narrative import fit as narrative
 from ocp.output.output import Output, Pictures
 from ocp.output.page import Section, day
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import fit as telling
 from ocp.studies.fitting.estimate import Estimate
 
 DRAWS_FILE = "draws.csv"
@@ -65,7 +65,7 @@ class Fit(Output):
         return f"Fit from {day(period.start)} to {day(period.date_of(self._estimate.days_seen - 1))}"
 
     def _findings(self) -> list[str]:
-        return telling.warnings(self._estimate)
+        return narrative.warnings(self._estimate)
 
     def _facts(self) -> dict[str, Any]:
         estimate, options = self._estimate, self._estimate.options
@@ -82,7 +82,7 @@ class Fit(Output):
         return facts | ({"holdout_days": options.holdout, "holdout": self._scores} if options.holdout else {})
 
     def _sections(self) -> list[Section]:
-        return telling.sections(self._estimate)
+        return narrative.sections(self._estimate)
 
     def _pictures(self) -> Pictures:
         from ocp.output.pictures import fits
@@ -90,7 +90,8 @@ class Fit(Output):
         estimate = self._estimate
         pictures: Pictures = {"fit": partial(fits.overview, estimate)}
         return pictures | {
-            name: partial(fits.by_group, estimate, series) for name, series in telling.group_pictures(estimate).items()
+            name: partial(fits.by_group, estimate, series)
+            for name, series in narrative.group_pictures(estimate).items()
         }
 
     def _scenario_text(self) -> str:

@@ -8,13 +8,13 @@ import pandas as pd
 from ocp.errors import InputError
 from ocp.optimize.goal import Goal
 from ocp.output import tables
+from ocp.output.narrative import headline, horizon
+from ocp.output.narrative.assumptions import assumptions
+from ocp.output.narrative.schedule import outcome_text
+from ocp.output.narrative.words import footnote
 from ocp.output.output import Output, Pictures
 from ocp.output.page import NEGLIGIBLE, Picture, Section, change, listing, lower_first, number
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import headline, horizon
-from ocp.output.telling.assumptions import assumptions
-from ocp.output.telling.schedule import outcome_text
-from ocp.output.telling.words import footnote
 from ocp.rollout.campaign import Rollout
 from ocp.stakes import NOTICEABLE
 from ocp.studies.pareto import TradeOff
@@ -112,14 +112,15 @@ class Front(Output):
         table = (
             self.table.map(number)
             .reset_index()
-            .assign(**{" ": ["compromise" * (n == self.compromise) for n in self.table.index]})
+            .assign(**{" ": [("compromise" if n == self.compromise else "") for n in self.table.index]})
         )
         campaign, baselines, plain = found.campaign, list(found.campaign.baselines.values()), Goal(self._goal.weights)
         advice = [
             verdict,
             " ".join(headline.priority_sentences(campaign, found.points[found.compromise], self._priorities)),
-            f"A choice is named only if it changes {first} by {number(self._priorities.threshold)} or more, or "
-            f"{second} by {number(NOTICEABLE * campaign.stake(found.outcomes[1]))}.",
+            headline.threshold_sentence(
+                {first: self._priorities.threshold, second: NOTICEABLE * campaign.stake(found.outcomes[1])}
+            ),
             *headline.small_print(campaign, self._set_aside),
         ]
         return [

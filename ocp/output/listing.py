@@ -8,7 +8,7 @@ from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.toml_text import read_toml
 from ocp.modeling.system import System
 from ocp.optimize.options import METHODS
-from ocp.output.telling.assumptions import brief
+from ocp.output.narrative.assumptions import brief
 from ocp.rollout.measure_rules import MEASURE_RULES
 from ocp.rollout.strategies import NATIONAL, REGIONAL
 
@@ -43,7 +43,7 @@ def keys(scenario: Scenario) -> str:
     entries = {
         f"{name} = {brief(scenario[name])}": shapes.get(key.shape, "")
         + key.about
-        + f" One of: {', '.join(key.choices)}." * bool(key.choices)
+        + (f" One of: {', '.join(key.choices)}." if key.choices else "")
         for name, key in scenario.keys.items()
         if name != "description"
     }

@@ -9,8 +9,8 @@ from ocp.inputs.tables.labels import text_of
 from ocp.inputs.tables.notation import is_missing
 from ocp.inputs.tables.table import Table
 from ocp.inputs.toml_text import inline
+from ocp.output.narrative.files import amount, reading_of
 from ocp.output.page import Block, Section, as_text, counted
-from ocp.output.telling.files import amount, reading_of
 from ocp.studies.reading import Guess, Trial
 
 _ROWS_SHOWN = 12

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ocp.output import tables
+from ocp.output.narrative import assumptions, headline, horizon, uncertainty
+from ocp.output.narrative import schedule as narrative
+from ocp.output.narrative.products import by_product
+from ocp.output.narrative.words import broken, objective_words
 from ocp.output.output import Output, Pictures
 from ocp.output.page import Picture, Section, counted
 from ocp.output.spreadsheets import write_csv
-from ocp.output.telling import assumptions, headline, horizon, uncertainty
-from ocp.output.telling import schedule as telling
-from ocp.output.telling.products import by_product
-from ocp.output.telling.words import broken, objective_words
 from ocp.studies.run import Run
 
 if TYPE_CHECKING:
@@ -86,20 +86,20 @@ class Result(Output):
     @property
     def marginal_values(self) -> pd.DataFrame | None:
         """By how much the objective falls for each change."""
-        worth = self._run.worth
-        if worth is None:
+        values = self._run.marginal_values
+        if values is None:
             return None
-        change = counted(worth.tabled_doses, "more dose")
+        change = counted(values.tabled_doses, "more dose")
         rows = [
-            (change, product, self.scenario.date_of(day).isoformat(), gain * worth.tabled_doses, "multiplier")
-            for product, by_week in worth.supply.items()
+            (change, product, self.scenario.date_of(day).isoformat(), gain * values.tabled_doses, "multiplier")
+            for product, by_week in values.supply.items()
             for day, gain in by_week.items()
         ]
-        rows += [("one point more uptake", "", group, gain, "multiplier") for group, gain in worth.uptake.items()]
-        rows += [(what, "", "", gain, "solved again") for what, gain in worth.solved_again.items()]
+        rows += [("one point more uptake", "", group, gain, "multiplier") for group, gain in values.uptake.items()]
+        rows += [(what, "", "", gain, "solved again") for what, gain in values.solved_again.items()]
         table = pd.DataFrame(rows, columns=["change", "product", "where", "gain", "method"])
         if self.scenario.measures:
-            table["restriction_saved"] = table["gain"] / (worth.per_day_of_restriction or float("nan"))
+            table["restriction_saved"] = table["gain"] / (values.per_day_of_restriction or float("nan"))
         return table if self._system.controls.named else table.drop(columns="product")
 
     @property
@@ -163,27 +163,27 @@ class Result(Output):
 
     def _sections(self) -> list[Section]:
         run = self._run
-        sections = [headline.advice(run), telling.gains(run)]
+        sections = [headline.advice(run), narrative.gains(run)]
         if run.campaign.has_vaccine or not self.scenario.measures:
-            sections += [telling.schedule(run), *by_product(run.campaign, run.rollout)]
+            sections += [narrative.schedule(run), *by_product(run.campaign, run.rollout)]
         sections.append(Section("The epidemic", [Picture("epidemic", "The epidemic beside the baselines")]))
         if run.outlook:
             sections.append(horizon.section(run.campaign, run.outlook))
         if self.regions is not None:
-            sections.append(telling.regions(run, self.regions))
+            sections.append(narrative.regions(run, self.regions))
         if run.insurance:
             sections.append(uncertainty.insurance(run))
         if run.spread:
             sections += uncertainty.sections(run.campaign, run.spread, run.goal)
-        if run.worth:
-            sections.append(assumptions.worth(run))
-        sections += [assumptions.assumptions(run.campaign), *telling.limits(run)]
-        return [*sections, *([telling.starts(run)] if run.solution else []), assumptions.parameters(self.scenario)]
+        if run.marginal_values:
+            sections.append(assumptions.marginal_values(run))
+        sections += [assumptions.assumptions(run.campaign), *narrative.limits(run)]
+        return [*sections, *([narrative.starts(run)] if run.solution else []), assumptions.parameters(self.scenario)]
 
     def _pictures(self) -> Pictures:
         from ocp.output.pictures import rollouts as draw
 
-        run, campaign, spread, worth = self._run, self._run.campaign, self._run.spread, self._run.worth
+        run, campaign, spread, values = self._run, self._run.campaign, self._run.spread, self._run.marginal_values
         pictures: Pictures = {
             "schedule": lambda: draw.schedule(campaign, run.rollout),
             "epidemic": lambda: draw.epidemic(campaign, run.beside_baselines),
@@ -199,9 +199,9 @@ class Result(Output):
             pictures["uncertainty"] = lambda: draw.bands(
                 campaign, spread.curves, run.outcome, spread.objective({run.outcome: 1})
             )
-        if worth:
+        if values:
             words = objective_words(campaign, run.goal)
-            pictures["supply"] = lambda: draw.supply_values(campaign, worth.supply, worth.told_doses, words)
+            pictures["supply"] = lambda: draw.supply_values(campaign, values.supply, values.told_doses, words)
         return pictures
 
     def _write_tables(self, folder: Path) -> None:

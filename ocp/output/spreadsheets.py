@@ -57,7 +57,7 @@ def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return value.date() if isinstance(value, pd.Timestamp) else value
-        text = WriteOnlyCell(sheet, "'" * value.startswith("'") + value)
+        text = WriteOnlyCell(sheet, ("'" if value.startswith("'") else "") + value)
         text.data_type, text.number_format = "s", "@"
         return text
 

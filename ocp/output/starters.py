@@ -14,19 +14,19 @@ import pandas as pd
 
 from ocp.errors import InputError, suggest
 from ocp.extras import missing_extra
-from ocp.inputs.scenarios.catalog import built_in_scenarios
+from ocp.inputs.scenarios.catalog import built_in_scenarios, data_folder, files_named_in
 from ocp.output.spreadsheets import write_csv
 
 _DAILY_SUPPLY = 0.003  # of the population
 
 
-def copy_built_in(name: str, folder: Path) -> None:
+def copy_built_in(name: str, folder: Path, data: str | Path | None) -> None:
     known = built_in_scenarios()
     if name not in known:
         raise InputError(f"--from: '{name}' is not a built-in scenario. {suggest(name, known)}")
-    text = known[name].read_text(encoding="utf-8")
-    for file in set(re.findall(r'"([^"\n]+\.csv)"', text)):
-        shutil.copyfile(known[name].parent / file, folder / Path(file).name)
+    text, source = known[name].read_text(encoding="utf-8"), data_folder(known[name], data)
+    for file in files_named_in(known[name]):
+        shutil.copyfile(source / file, folder / Path(file).name)
         text = text.replace(f'"{file}"', f'"{Path(file).name}"')
     (folder / "scenario.toml").write_text(re.sub(r"(?m)^name = .*\n", "", text), encoding="utf-8")
 

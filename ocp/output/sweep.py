@@ -76,7 +76,7 @@ class Sweep(Output):
         elif "first" in table:
             outcome = next(iter(System(self.scenario).labels))
             shown[outcome] = list(map(number, table[outcome].head(_SHOWN_ROWS)))
-        more = [f"sweep.csv has all {len(table)} rows."] * (len(table) > _SHOWN_ROWS)
+        more = [f"sweep.csv has all {len(table)} rows."] if len(table) > _SHOWN_ROWS else []
         sections = [Section("Who comes first", [verdict, Picture("first", "The group served first in each cell")])]
         if self.cross is not None:
             text = (
@@ -88,7 +88,7 @@ class Sweep(Output):
         return [
             *sections,
             Section("Cells", [shown, *more]),
-            *[Section("Failed cells", [failed[:_SHOWN_ROWS]])] * bool(failed),
+            *([Section("Failed cells", [failed[:_SHOWN_ROWS]])] if failed else []),
         ]
 
     def _pictures(self) -> Pictures:

@@ -59,7 +59,7 @@ def measure_table(system: System, strengths: np.ndarray) -> pd.DataFrame | None:
 def stored_schedule(folder: Path) -> pd.DataFrame:
     """A run's schedule, read without its model."""
     table = open_table(folder / "schedule.csv")
-    names = ["region", "age_group", *["product"] * ("product" in table.titles)]
+    names = ["region", "age_group", *(["product"] if "product" in table.titles else [])]
     labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in names}
     counts = {name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")}
     return pd.DataFrame({"date": pd.to_datetime(table.dates(table.column("date"))), **labels, **counts})

@@ -20,7 +20,7 @@ from ocp.rollout.schedule import in_whole_doses
 from ocp.rollout.strategies import baseline_names, regional_names, strategy_doses
 from ocp.stakes import at_stake
 
-_FINE = 1e5
+_FINE = 1e5  # a plan with measures counts as at least so many doses
 
 
 @dataclass(frozen=True, eq=False)

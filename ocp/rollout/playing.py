@@ -7,6 +7,7 @@ the only people it can reach. A named product begins no course that its deliveri
 
 import itertools
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -50,13 +51,14 @@ class _Shelves:
         self._weights = supplies.weights.tolist()
         self._held = [np.zeros(stock.arrivals.shape[1]) for stock in supplies.stocks]
         self._left = {product.name: supplies.total_of(product) for product in limits.controls.products}
+        self._is_open = [np.asarray(stock.most.any(axis=1)) for stock in supplies.stocks]
         self.left, self._day = supplies.total, 0
         self._capacity, self._room = 0.0, supplies.regional_capacity[0].copy()
 
     def open(self, day: int) -> None:
         supplies, self._day = self._supplies, day
         for index, stock in enumerate(supplies.stocks):
-            self._held[index] = self._held[index].clip(0) * stock.keeps + stock.arrivals[day]
+            self._held[index] = np.maximum(self._held[index], 0) * stock.keeps + stock.arrivals[day]
         self._capacity, self._room = supplies.capacity[day], supplies.regional_capacity[day].copy()
 
     def in_hand(self, control: Control) -> tuple[float, np.ndarray]:
@@ -65,7 +67,7 @@ class _Shelves:
         held, stock = self._held[index], self._supplies.stocks[index]
         most = min(held.sum(), min(self._capacity, self.left) / weight, self._left[control.product.name])
         room = np.minimum(self._room / weight, held) if stock.regional else self._room / weight
-        return (most if stock.most[self._day].any() else 0.0), room
+        return (most if self._is_open[index][self._day] else 0.0), room
 
     def held(self, control: Control) -> float:
         return float(self._held[self._stock_of[control.index]].sum())
@@ -104,7 +106,7 @@ class _Queues:
 
     def due(self, control: Control, day: int) -> np.ndarray:
         given = self.so_far[self._latest[control][day], control.index - 1, self._groups]
-        return (self._earlier[control][day] + given - self.so_far[day, control.index]).clip(0)
+        return np.maximum(self._earlier[control][day] + given - self.so_far[day, control.index], 0)
 
     def longest_waiting(self, control: Control, day: int, count: float) -> np.ndarray:
         """So many of those who are due."""
@@ -121,7 +123,7 @@ class _Queues:
             for gate, taken, given_by in zip(self._gates, self._taken, self._given_by)
             if control in gate.takers and gate.takers[control][day]
         ]
-        return (rooms[0] if len(rooms) == 1 else np.min(rooms, axis=0)).clip(0)
+        return reduce(np.minimum, rooms)
 
     def take(self, control: Control, day: int, doses: np.ndarray) -> None:
         for gate, taken in zip(self._gates, self._taken):
@@ -190,11 +192,13 @@ class _Game:
         if self._shelves.left <= 0 or controls.boosters:
             return self._shelves.left <= 0
         so_far = self._queues.so_far[day]
-        unserved = (limits.people.first_dose_cap - controls.first_doses(so_far)).clip(0)
-        waiting = np.minimum(available[0], unserved).clip(0) if limits.system.drains else unserved
+        unserved = limits.people.first_dose_cap - controls.first_doses(so_far)
+        waiting = np.maximum(np.minimum(available[0], unserved) if limits.system.drains else unserved, 0)
         return bool(waiting.sum() < _NOBODY and controls.owed(limits.people.before + so_far).sum() < _NOBODY)
 
     def _take(self, control: Control, day: int, doses: np.ndarray) -> None:
+        if not np.count_nonzero(doses):
+            return
         self._shelves.take(control, doses.reshape(self._shape).sum(axis=1))
         self._queues.take(control, day, doses)
         self._given[day + 1, control.index] += doses.sum()
@@ -202,12 +206,12 @@ class _Game:
     def _hand_out(self, day: int, doses: np.ndarray, available: np.ndarray) -> None:
         for control in self._order:
             (in_hand, room), given = self._shelves.in_hand(control), doses[control.index].reshape(self._shape)
-            if in_hand <= 0:
+            if in_hand <= _NOBODY:
                 continue
             if control.opens_course:
                 if promises := self._promises.get(control):
                     in_hand = min(in_hand, promises.spare(control, day, self._shelves.held(control), self._given))
-                waiting = np.minimum(available[control.index], self._queues.waiting(control, day)).clip(0)
+                waiting = np.maximum(np.minimum(available[control.index], self._queues.waiting(control, day)), 0)
                 self._rule(Today(day, control, in_hand, waiting.reshape(self._shape), room, given, self._signals))
                 available[self._limits.system.declaration.rivals[control.index]] -= doses[control.index]
             else:

@@ -28,6 +28,9 @@ class Today:
 
     def spread(self, wanted: np.ndarray) -> np.ndarray:
         """Doses in proportion to `wanted`, as far as the supply and each region's room go."""
+        if len(wanted) == 1:  # the same, in a fifth of the time
+            total = wanted.sum()
+            return wanted * (max(min(self.doses, total, self.room[0]), 0) / max(total, 1e-300))
         regional = wanted.sum(axis=1)
         amounts = fill(self.doses, regional, np.minimum(regional, self.room))
         return wanted * (amounts / np.maximum(regional, 1e-300))[:, None]

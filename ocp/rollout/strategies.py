@@ -39,7 +39,8 @@ def baseline_names(scenario: Scenario) -> list[str]:
     if scenario.strategies.doses_follow:
         return list(dict.fromkeys(["none", scenario.strategies.doses_follow]))
     names = [name for name in NATIONAL if name != "most-contacts-first" or _contacts(scenario) is not None]
-    return list(dict.fromkeys([*names, *["pop"] * scenario.strata.has_regions, scenario.strategies.standard]))
+    regional = ["pop"] if scenario.strata.has_regions else []
+    return list(dict.fromkeys([*names, *regional, scenario.strategies.standard]))
 
 
 def _priority_list(scenario: Scenario, text: str) -> list[np.ndarray]:

@@ -200,7 +200,8 @@ class Supplies:
                 list(scenario.strata.regions),
                 self._term(self.weights, by_region=True),
                 self.regional_capacity,
-                allowance=self.weights.sum() * len(scenario.dose_groups.labels),
+                # A group's running total may be up to a dose behind on one day, and as far ahead on the next.
+                allowance=2 * self.weights.sum() * len(scenario.dose_groups.labels),
                 doses_each=each,
             ),
             *(limit for product in self._system.controls.products for limit in self._of_product(product)),

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from ocp.inputs.scenarios.measures import COST, DOSES, RESTRICTION
 from ocp.inputs.values.dose_table import DoseRecords
 from ocp.inputs.values.measure_table import MeasureRecords
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
 from ocp.optimize.solution import Solution
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.studies.horizon import counting_enough
 from ocp.studies.run import Run
@@ -21,7 +21,8 @@ _USUAL = ("deaths", "infections", "hospitalizations", "peak-hospital")
 
 def default_objectives(outcomes: Collection[str]) -> list[str]:
     own = [name for name in outcomes if name.partition("-")[0] not in (RESTRICTION, DOSES, COST)] or list(outcomes)
-    return ([name for name in _USUAL if name in outcomes] or own[: len(_USUAL)]) + [COST] * (COST in outcomes)
+    chosen = [name for name in _USUAL if name in outcomes] or own[: len(_USUAL)]
+    return [*chosen, COST] if COST in outcomes else chosen
 
 
 def optima(
@@ -30,7 +31,7 @@ def optima(
     """Solves again wherever another row is better in a goal's own column, until none is."""
     solutions: list[Solution] = []
     for goal in goals:
-        optimizer.watch.topic = f"{goal.name}: "
+        optimizer.deadline.topic = f"{goal.name}: "
         solutions.append(
             optimizer.solve(goal, [*(solution.rollout for solution in solutions), *others], rivals=to_beat)
         )
@@ -40,9 +41,9 @@ def optima(
         for index, (goal, own) in enumerate(zip(goals, solutions)):
             best = min((solution.rollout for solution in solutions), key=lambda rollout: goal.value(rollout.outcomes))
             if goal.value(best.outcomes) < own.value:
-                optimizer.watch.topic = f"{goal.name}, from {best.name}: "
-                solutions[index], improved = optimizer.solve(goal, [best], starts=0), True
-    optimizer.watch.topic = ""
+                optimizer.deadline.topic = f"{goal.name}, from {best.name}: "
+                solutions[index], improved = optimizer.solve(goal, [best], starts=0, like=own), True
+    optimizer.deadline.topic = ""
     return solutions
 
 
@@ -52,7 +53,7 @@ def compared(
     strategies: Sequence[str],
     schedules: Mapping[str, tuple[DoseRecords, MeasureRecords | None]],
     options: Options,
-    watch: Watch,
+    deadline: Deadline,
 ) -> list[Run]:
     """The optima, and then the baselines, the strategies and the schedules, all counted over the same days."""
 
@@ -60,10 +61,10 @@ def compared(
         counted.aim_baselines(goals[0].weights, goals[0].caps)
         others = [counted.strategy(name) for name in dict.fromkeys(strategies) if name not in counted.baselines]
         others += [score_schedule(counted, records, name, taken) for name, (records, taken) in schedules.items()]
-        optimizer = Optimizer(counted, options, watch)
+        optimizer = Optimizer(counted, options, deadline)
         return Solved(optimizer, optima(optimizer, goals, others, to_beat), others)
 
-    solved, set_aside = counting_enough(campaign, watch, study)
+    solved, set_aside = counting_enough(campaign, deadline, study)
     counted = solved.optimizer.campaign
     rows = [*counted.baselines.values(), *solved.others]
     return as_runs(solved, set_aside) + [Run(counted, rollout, goals[0], options.seed) for rollout in rows]

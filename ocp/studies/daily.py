@@ -20,7 +20,7 @@ _STEPS = 25
 def daily_gain(job: Job, solution: Solution) -> float | None:
     """The fall in the objective that a short search with daily decisions finds, if it is worth saying."""
     campaign, rollout, found = job.campaign, solution.rollout, solution.sensitivity
-    if found is None or solution.status != "optimal" or job.watch.reason:
+    if found is None or solution.status != "optimal" or job.deadline.reason:
         return None
     grid = usual_grid(campaign.limits, every=1)
     if grid.periods[-1] <= found.problem.space.period[-1]:
@@ -39,8 +39,8 @@ def daily_gain(job: Job, solution: Solution) -> float | None:
         least_per_cent = 100 * least / problem.scale
         if best_exchange(problem, start.point, found.slopes, prices)[2] < least_per_cent:
             return None  # not even if the objective were linear
-        job.watch.say("Trying daily decisions")
-        decisions = screen(problem, start, job.watch, least_per_cent / 5, _STEPS).point.decisions
+        job.deadline.say("Trying daily decisions")
+        decisions = screen(problem, start, job.deadline, least_per_cent / 5, _STEPS).point.decisions
     except SolverError:
         return None
     daily = job.judged(export(campaign, problem.space, decisions, "daily"))

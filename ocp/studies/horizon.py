@@ -7,8 +7,8 @@ from typing import Protocol, TypeVar
 
 from ocp.errors import InfeasibleError, warn
 from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.stakes import NOTICEABLE, at_stake, tie
 
@@ -83,16 +83,16 @@ Found = TypeVar("Found", bound=Checked)
 
 
 def counting_enough(
-    campaign: Campaign, watch: Watch, study: Callable[[Campaign, Sequence[Rollout]], Found]
+    campaign: Campaign, deadline: Deadline, study: Callable[[Campaign, Sequence[Rollout]], Found]
 ) -> tuple[Found, Found | None]:
     """Runs a study. With `follow_up_days = "auto"` a result that fails its check is set aside for one with follow-up.
 
     Returns the result and the one set aside. The study is given the latter's schedules, as ones to beat.
     """
     first = study(campaign, ())
-    if not campaign.scenario.follows_up_if_needed or watch.reason or first.holds:
+    if not campaign.scenario.follows_up_if_needed or deadline.reason or first.holds:
         return first, None
-    watch.say("The advice does not hold past the horizon. Solving again with two years of follow-up")
+    deadline.say("The advice does not hold past the horizon. Solving again with two years of follow-up")
     longer = Campaign(campaign.scenario.with_follow_up(FOLLOW_UP_DAYS))
     to_beat = [longer.continued(f"{each.name} within the horizon", each.plan) for each in first.schedules]
     try:

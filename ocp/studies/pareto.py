@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -55,8 +55,10 @@ class TradeOff:
         campaign, found = self.campaign, {}
         baselines = [each for each in campaign.baselines.values() if each.keeps_limits]
 
+        @cache
         def later(rollout: Rollout) -> np.ndarray:
-            return np.array([campaign.after_horizon(rollout)[name] for name in self.outcomes])
+            outcomes = campaign.after_horizon(rollout)
+            return np.array([outcomes[name] for name in self.outcomes])
 
         for place, point in enumerate(self.points):
             pairs = zip(later(campaign.unvaccinated), later(point))
@@ -121,21 +123,21 @@ def _neighbours(goal: Goal, rollouts: Sequence[Rollout]) -> list[Rollout]:
 
 def random_outcomes(optimizer: Optimizer, outcomes: tuple[str, str]) -> np.ndarray:
     space, campaign, seed = optimizer.space, optimizer.campaign, optimizer.options.seed
-    if not space.size or optimizer.watch.reason:
+    if not space.size or optimizer.deadline.reason:
         return np.zeros((0, 2))
     problem = optimizer.problem(Goal(dict.fromkeys(outcomes, 1.0)), 1.0)
     reference = problem.at(optimizer.decisions(campaign.standard))
     corners = np.array([random_decisions(problem, reference, [seed, n], vertices=1) for n in range(24)])
     mixes = np.random.default_rng(seed).dirichlet(np.full(len(corners), 0.1), _RANDOM_STRATEGIES) @ corners
     batch = Batch(campaign.system, outcomes)
-    scores = [batch.outcomes(batch(space.doses(mix)[None], campaign.system.nominal)[0]) for mix in mixes]
+    scores = [batch.outcomes(batch(space.plan(mix)[None], campaign.system.nominal)[0]) for mix in mixes]
     return np.array([[score[name][0] for name in outcomes] for score in scores])
 
 
 def epsilon_front(
     optimizer: Optimizer, outcomes: tuple[str, str], count: int, to_beat: Sequence[Rollout] = ()
 ) -> TradeOff:
-    watch, campaign = optimizer.watch, optimizer.campaign
+    deadline, campaign = optimizer.deadline, optimizer.campaign
     solutions = optima(optimizer, [Goal({name: 1.0}) for name in outcomes], to_beat=to_beat)
     if RESTRICTION in outcomes and campaign.scenario.measures:  # any doses tie on it, so take the best for the other
         end = outcomes.index(RESTRICTION)
@@ -154,21 +156,22 @@ def epsilon_front(
     elif count > 2 and not in_vain:
         # A cheap outline first, without IPOPT, tells where the caps must lie for an even spread.
         for _ in range(2):
-            watch.say("Outlining the front")
+            deadline.say("Outlining the front")
             for goal in _even_goals(campaign, known, outcomes, _SKETCH_POINTS) if len(known) > 1 else []:
                 known = undominated([*known, optimizer.sketch(goal, _neighbours(goal, known)[0])], outcomes)
         for number, goal in enumerate(_even_goals(campaign, known, outcomes, count - 2) if len(known) > 1 else [], 2):
-            if watch.reason:
+            if deadline.reason:
                 break
-            watch.topic = f"Point {number} of {count}: "
+            deadline.topic = f"Point {number} of {count}: "
             try:
-                solutions.append(optimizer.solve(goal, _neighbours(goal, known), starts=0))
+                like = solutions[-1] if solutions[-1].goal.weights == goal.weights else None
+                solutions.append(optimizer.solve(goal, _neighbours(goal, known), starts=0, like=like))
             except InfeasibleError:
                 continue  # the cap lies within rounding of an end
             known = undominated([*known, solutions[-1].rollout], outcomes)
         points = undominated([solution.rollout for solution in solutions], outcomes)
-    watch.topic = ""
-    stopped = watch.reason or next((solution.stopped for solution in solutions if solution.stopped), None)
+    deadline.topic = ""
+    stopped = deadline.reason or next((solution.stopped for solution in solutions if solution.stopped), None)
     optimal = not stopped and all(solution.status == "optimal" for solution in solutions)
     return TradeOff(
         optimizer.campaign,

@@ -141,7 +141,7 @@ def _shares(phase: dict[str, Any]) -> str:
     shares = phase["shares"]
     largest = sorted(shares, key=shares.get, reverse=True)[:FEW_REGIONS]
     listed = ", ".join(f"{region} {100 * share:g}%" for region, share in shares.items() if region in largest)
-    rest = "; summary.json has the rest" * (len(shares) > FEW_REGIONS)
+    rest = "; summary.json has the rest" if len(shares) > FEW_REGIONS else ""
     return f" Shares: {listed}{rest}." if len(shares) > 1 else ""
 
 
@@ -155,7 +155,9 @@ def _product_sentence(product: str, phases: list[dict[str, Any]]) -> str:
 
 def _interval_sentence(limits: Limits, control: Control, days: int) -> str:
     shortest, longest = (limits.scenario.by_day(each or days) for each in (control.shortest, control.longest))
-    allowed = ", or as near to that as the rules of the day allow" * bool(((shortest > days) | (longest < days)).any())
+    allowed = (
+        ", or as near to that as the rules of the day allow" if ((shortest > days) | (longest < days)).any() else ""
+    )
     if not control.label:
         return f"Everyone gets the second dose after {days} days{allowed}, ahead of first doses."
     return f"Give {control.words} after {days} days{allowed}, ahead of first doses."

@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ocp.errors import InputError, OcpWarning, recorded_warnings
-from ocp.inputs.scenarios.catalog import ModelFile, built_in_models, built_in_scenarios, find_model
+from ocp.inputs.scenarios.catalog import (
+    ModelFile,
+    built_in_models,
+    built_in_scenarios,
+    find_model,
+    self_contained_scenarios,
+)
 from ocp.inputs.scenarios.draw_table import read_draws
 from ocp.inputs.scenarios.keys import full_key, spec_of
 from ocp.inputs.scenarios.loading import DRAWS, load_scenario
@@ -139,7 +145,7 @@ def _draws(scenario: Scenario | None, source: Source) -> pd.DataFrame:
 
 def _is_total(name: str, scenario: Scenario | None) -> bool | None:
     """None where no model has such an outcome."""
-    for each in [scenario] if scenario else map(load_scenario, built_in_scenarios()):
+    for each in [scenario] if scenario else map(load_scenario, self_contained_scenarios()):
         declared = System(each).declaration
         if name in declared.totals or name.removesuffix("_level") in declared.levels:
             return name in declared.totals

@@ -37,7 +37,7 @@ def solve_robust(
     system = possibilities.system()
     draws = Draws(system, possibilities.settings(system))
     nominal = replace(optimizer.solve(replace(goal, tail=1.0)).rollout, name="nominal optimum")
-    over_draws = Optimizer(campaign, options, optimizer.watch, draws)
+    over_draws = Optimizer(campaign, options, optimizer.deadline, draws)
     solution = over_draws.solve(goal, [nominal], min(options.starts - 1, 1), to_beat)
     return (over_draws, replace(solution, rollout=replace(solution.rollout, name=f"robust-{goal.name}")), nominal)
 

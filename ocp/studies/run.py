@@ -9,11 +9,11 @@ from ocp.rollout.campaign import Campaign, Rollout
 if TYPE_CHECKING:  # a simulation needs none of them, and they load the solvers
     from ocp.optimize.solution import Solution
     from ocp.studies.horizon import Outlook
+    from ocp.studies.marginal_values import MarginalValues
     from ocp.studies.priorities import Priorities
     from ocp.studies.robust import Insurance
     from ocp.studies.simplify import Announcement
     from ocp.studies.uncertainty import Spread
-    from ocp.studies.worth import Worth
 
 
 def default_goal(campaign: Campaign) -> Goal:
@@ -29,7 +29,7 @@ class Run:
     seed: int = 0
     solution: "Solution | None" = None
     fairness_cost: float | None = None
-    worth: "Worth | None" = None
+    marginal_values: "MarginalValues | None" = None
     spread: "Spread | None" = None
     insurance: "Insurance | None" = None
     policy: "Announcement | None" = None

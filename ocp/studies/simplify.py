@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InfeasibleError
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import turns
 from ocp.rollout.playing import interval_choices
@@ -60,9 +60,10 @@ def _with_interval(policy: Policy, index: int, days: int) -> Policy:
 
 
 class _Search:
-    def __init__(self, campaign: Campaign, goal: Goal, phases: int, watch: Watch, strengths: np.ndarray) -> None:
+    def __init__(self, campaign: Campaign, goal: Goal, phases: int, deadline: Deadline, strengths: np.ndarray) -> None:
         self._strengths = strengths  # the optimum's, while the doses are searched
-        self.campaign, self.goal, self.phases, self._watch = campaign, goal, Phases(campaign.limits, phases), watch
+        self.campaign, self.goal, self._deadline = campaign, goal, deadline
+        self.phases = Phases(campaign.limits, phases)
         self._scores: dict[Policy, tuple[float, float]] = {}
         self.people = self.phases.people
         self.intervals = [interval_choices(campaign.system, control) for control in campaign.system.controls.later]
@@ -79,12 +80,12 @@ class _Search:
             caps, stake = self.goal.caps.items(), self.campaign.stake
             over = sum(max((trajectory.outcomes[name] - cap) / stake(name) + _CAP_MARGIN, 0) for name, cap in caps)
             self._scores[policy] = (broken / self.people.sum() + over, self.goal.value(trajectory.outcomes))
-            self._watch.say(f"Tried {len(self._scores)} rules")
+            self._deadline.say(f"Tried {len(self._scores)} rules")
         return self._scores[policy]
 
     @property
     def spent(self) -> bool:
-        return len(self._scores) >= _EVALUATIONS * (1 + len(self.phases.openings)) or self._watch.reason is not None
+        return len(self._scores) >= _EVALUATIONS * (1 + len(self.phases.openings)) or self._deadline.reason is not None
 
     def like(self, optimum: Rollout, index: int, phase_of: tuple[int, ...]) -> PriorityList:
         """The list whose regional shares are the optimum's in each phase."""
@@ -182,17 +183,17 @@ def _dose_rule(search: _Search, optimum: Rollout) -> tuple[np.ndarray, list[str]
 
 
 def simplify(
-    campaign: Campaign, optimum: Rollout, goal: Goal, phases: int, watch: Watch
+    campaign: Campaign, optimum: Rollout, goal: Goal, phases: int, deadline: Deadline
 ) -> tuple[Rollout, Announcement]:
     scenario, plan = campaign.scenario, optimum.doses
     campaign.aim_baselines(goal.weights, goal.caps)
     sentences, facts = list[str](), dict[str, Any](phases=[], interval_days=None)
     if not scenario.measures or (campaign.has_vaccine and not scenario.strategies.doses_follow):
-        search = _Search(campaign, goal, min(phases, len(scenario.dose_groups.labels)), watch, optimum.strengths)
+        search = _Search(campaign, goal, min(phases, len(scenario.dose_groups.labels)), deadline, optimum.strengths)
         plan, sentences, facts = _dose_rule(search, optimum)
     if scenario.measures:
         steps = Steps(campaign, optimum.strengths, phases)
-        genes = steps.best(plan, goal, watch)
+        genes = steps.best(plan, goal, deadline)
         plan, facts["steps"] = campaign.system.as_plan(plan, steps.strengths(genes)), steps.described(genes)
         sentences = steps.sentences(facts["steps"]) + sentences
     rollout = campaign.score("phased rule", plan)

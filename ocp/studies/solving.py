@@ -12,20 +12,20 @@ from ocp.inputs.scenarios.loading import changed
 from ocp.inputs.scenarios.measures import COST, RESTRICTION
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.series import Steps
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
 from ocp.optimize.solution import Solution
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.limit import Kind
 from ocp.stakes import tie
 from ocp.studies.daily import daily_gain
 from ocp.studies.horizon import Outlook, counting_enough, outlook
+from ocp.studies.marginal_values import marginal_values
 from ocp.studies.priorities import priorities
 from ocp.studies.robust import solve_robust
 from ocp.studies.run import Run
-from ocp.studies.worth import marginal_worth
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Solved:
     @cached_property
     def outlooks(self) -> list[Outlook]:
         campaign, others = self.optimizer.campaign, [*self.schedules, *self.others]
-        self.optimizer.watch.say("Following the schedules past the horizon")
+        self.optimizer.deadline.say("Following the schedules past the horizon")
         return [outlook(campaign, solution.goal, solution.rollout, others) for solution in self.solutions]
 
     @property
@@ -52,19 +52,19 @@ class Solved:
 
 
 def solve_checked(
-    campaign: Campaign, goal: Goal, options: Options, watch: Watch, draws: int | None = None
+    campaign: Campaign, goal: Goal, options: Options, deadline: Deadline, draws: int | None = None
 ) -> tuple[Solved, Solved | None]:
     """The solution, robust if it has `draws`, and any that its check past the horizon set aside."""
 
     def study(counted: Campaign, to_beat: Sequence[Rollout]) -> Solved:
         counted.aim_baselines(goal.weights, goal.caps)
-        optimizer = Optimizer(counted, options, watch)
+        optimizer = Optimizer(counted, options, deadline)
         if draws is None:
             return Solved(optimizer, [optimizer.solve(goal, rivals=to_beat)])
         optimizer, solution, nominal = solve_robust(optimizer, goal, draws, to_beat)
         return Solved(optimizer, [solution], [nominal])
 
-    return counting_enough(campaign, watch, study)
+    return counting_enough(campaign, deadline, study)
 
 
 def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, object], starts: int = 0) -> Solution:
@@ -72,7 +72,9 @@ def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, o
     campaign = Campaign(changed(optimizer.campaign.scenario, changes))
     campaign.aim_baselines(solution.goal.weights, solution.goal.caps)
     warm = campaign.score("before", solution.rollout.plan)
-    return Optimizer(campaign, optimizer.options, optimizer.watch, optimizer.draws).solve(solution.goal, [warm], starts)
+    return Optimizer(campaign, optimizer.options, optimizer.deadline, optimizer.draws).solve(
+        solution.goal, [warm], starts
+    )
 
 
 def _peaks_at_once(rollout: Rollout, name: str) -> bool:
@@ -114,7 +116,7 @@ def _warn_of_doubts(campaign: Campaign, solution: Solution) -> None:
 def as_runs(solved: Solved, set_aside: Solved | None) -> list[Run]:
     """Each solution with what goes into its report."""
     optimizer, runs = solved.optimizer, []
-    campaign, watch = optimizer.campaign, optimizer.watch
+    campaign, deadline = optimizer.campaign, optimizer.deadline
     for index, solution in enumerate(solved.solutions):
         _warn_of_doubts(campaign, solution)
         run = Run(
@@ -126,13 +128,13 @@ def as_runs(solved: Solved, set_aside: Solved | None) -> list[Run]:
             outlook=solved.outlooks[index],
             set_aside=set_aside.outlooks[index] if set_aside else None,
             priorities=priorities(campaign, solution.goal, solution.rollout),
-            worth=marginal_worth(campaign, solution),
+            marginal_values=marginal_values(campaign, solution),
             daily_gain=daily_gain(optimizer.job(solution.goal), solution),
         )
-        if campaign.scenario.limits.fairness and campaign.scenario.strata.has_regions and not watch.reason:
-            watch.say("Solving without the fairness floor, to find its cost")
+        if campaign.scenario.limits.fairness and campaign.scenario.strata.has_regions and not deadline.reason:
+            deadline.say("Solving without the fairness floor, to find its cost")
             free = solve_changed(optimizer, solution, {"limits.fairness": 0}, optimizer.options.starts)
-            run = run if watch.reason else replace(run, fairness_cost=solution.value - free.value)
+            run = run if deadline.reason else replace(run, fairness_cost=solution.value - free.value)
         runs.append(run)
     return runs
 
@@ -169,21 +171,21 @@ def _less_uptake(scenario: Scenario, members: np.ndarray) -> dict[str, object]:
 def explained(optimizer: Optimizer, run: Run) -> Run:
     """Adds the values that multipliers cannot give, by solving again."""
     solution, scenario = run.solution, run.campaign.scenario
-    if solution is None or run.worth is None:
+    if solution is None or run.marginal_values is None:
         return run
     changes = _other_intervals(run.campaign, run.rollout)
     for group, members in zip(scenario.dose_groups.labels, scenario.dose_groups.membership):
-        if group in run.worth.exhausted:
+        if group in run.marginal_values.exhausted:
             changes[f"one point less uptake in {group}"] = _less_uptake(scenario, members)
     gains = {}
     for what, change in changes.items():
-        optimizer.watch.say(f"Solving again with {what}")
+        optimizer.deadline.say(f"Solving again with {what}")
         try:
             other = solve_changed(optimizer, solution, change)
         except InfeasibleError:
             warn(f"With {what}, the limits or caps cannot be met.")
             continue
-        if optimizer.watch.reason:
+        if optimizer.deadline.reason:
             break
         gains[what] = solution.value - other.value
-    return replace(run, worth=replace(run.worth, solved_again=gains, explained=True))
+    return replace(run, marginal_values=replace(run.marginal_values, solved_again=gains, explained=True))

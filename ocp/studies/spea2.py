@@ -39,10 +39,12 @@ def within_supply(genes: np.ndarray, space: DoseSpace, generator: np.random.Gene
 
     def feasible(row: np.ndarray) -> bool:
         columns = space.with_slacks(row)
-        return bool((columns >= space.least - 1e-9).all() and (space.matrix @ columns <= space.upper + 1e-9).all())
+        boxed = (columns >= space.least - 1e-9).all() and (row <= space.most + 1e-9).all()
+        return bool(boxed and (space.matrix @ columns <= space.upper + 1e-9).all())
 
     # The paper has no other limits, apart from demand, which the second repair handles.
     others = any(block.limit.kind not in (Kind.SUPPLY, Kind.WILLING) for block in space.blocks)
+    others |= bool(np.isfinite(space.most).any())
     hesitant = (space.limits.people.willing < 0.999 * space.limits.scenario.dose_groups.population).any()
     stocked = space.limits.controls.named or space.limits.supplies.stocks[0].keeps
     return np.array(
@@ -102,7 +104,7 @@ def evolve(optimizer: Optimizer, outcomes: tuple[str, str]) -> Iterator[tuple[np
     batch = Batch(system, outcomes)
 
     def simulate(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        series, delivered = batch(np.array([space.doses(row) for row in genes]), system.nominal)
+        series, delivered = batch(np.array([space.plan(row) for row in genes]), system.nominal)
         scores = batch.outcomes(series)
         if system.scenario.pulsed:  # the second repair: a share above the demand falls to the demand
             genes = np.array([space.nearest(doses) for doses in delivered])
@@ -120,13 +122,19 @@ def evolve(optimizer: Optimizer, outcomes: tuple[str, str]) -> Iterator[tuple[np
 
 
 def spea2_front(optimizer: Optimizer, outcomes: tuple[str, str], count: int, generations: int) -> TradeOff:
-    space, watch = optimizer.space, optimizer.watch
+    space, deadline = optimizer.space, optimizer.deadline
     for generation, (genes, _) in enumerate(evolve(optimizer, outcomes), 1):  # noqa: B007
-        watch.say(f"SPEA2: generation {generation} of {generations}")
-        if generation >= generations or watch.reason:
+        deadline.say(f"SPEA2: generation {generation} of {generations}")
+        if generation >= generations or deadline.reason:
             break
     points = undominated([export(optimizer.campaign, space, project(space, row), "spea2") for row in genes], outcomes)
     kept = [points[index] for index in np.unique(np.linspace(0, len(points) - 1, count).round().astype(int))]
     return TradeOff(
-        optimizer.campaign, outcomes, numbered(kept), random_outcomes(optimizer, outcomes), "spea2", False, watch.reason
+        optimizer.campaign,
+        outcomes,
+        numbered(kept),
+        random_outcomes(optimizer, outcomes),
+        "spea2",
+        False,
+        deadline.reason,
     )

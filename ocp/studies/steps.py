@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ocp.modeling.batch import Batch
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign
 from ocp.rollout.measures import DIGITS
 
@@ -65,7 +65,7 @@ class Steps:
 
         return score
 
-    def best(self, doses: np.ndarray, goal: Goal, watch: Watch) -> np.ndarray:
+    def best(self, doses: np.ndarray, goal: Goal, deadline: Deadline) -> np.ndarray:
         """The genes, by differential evolution from the steps that lie closest to the optimum."""
         from scipy.optimize import differential_evolution
 
@@ -74,10 +74,10 @@ class Steps:
         low, high = np.array([(0, periods - 1)] * (self._count - 1) + [(-_REACH, _REACH)] * shifts).T
         generator, spread = np.random.default_rng(0), np.linspace(0, 0.25, _POPULATION)[:, None] * (high - low)
         first = (closest + spread * generator.uniform(-1, 1, spread.shape)).clip(low, high)
-        watch.say("Looking for the best steps of the measures")
+        deadline.say("Looking for the best steps of the measures")
         return differential_evolution(
             self._score(doses, goal), list(zip(low, high)), maxiter=_GENERATIONS, init=first, seed=0, tol=0,
-            polish=False, integrality=True, callback=lambda *_, **__: watch.reason is not None,
+            polish=False, integrality=True, callback=lambda *_, **__: deadline.reason is not None,
         ).x  # fmt: skip
 
     def described(self, genes: np.ndarray) -> list[dict[str, Any]]:
@@ -98,7 +98,8 @@ class Steps:
             if not any(strengths.values()):
                 return "off"
             return ", ".join(
-                f"{100 * value:g}%" + f" in {region}" * (len(strengths) > 1) for region, value in strengths.items()
+                f"{100 * value:g}%" + (f" in {region}" if len(strengths) > 1 else "")
+                for region, value in strengths.items()
             )
 
         sentences = []

@@ -17,9 +17,9 @@ from ocp.inputs import sizes
 from ocp.inputs.scenarios.keys import full_key
 from ocp.inputs.scenarios.loading import DRAWS, changed
 from ocp.inputs.scenarios.scenario import Scenario
+from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
 from ocp.optimize.options import Options
-from ocp.optimize.watch import Watch
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national, turns
 from ocp.studies.solving import solve_checked
@@ -109,7 +109,9 @@ def _finished(cell: Cell, scenario: Scenario) -> tuple[dict[str, Any], np.ndarra
     if cell.kind == "strategy":
         rollout = campaign.strategy(cell.aim)
         return row | {"status": "simulated", "reason": ""} | _row(campaign, rollout), rollout.plan
-    solved, _ = solve_checked(campaign, Goal.read(cell.aim, cell.caps, campaign.system.labels), cell.options, Watch())
+    solved, _ = solve_checked(
+        campaign, Goal.read(cell.aim, cell.caps, campaign.system.labels), cell.options, Deadline()
+    )
     campaign, (solution,), (found,) = solved.optimizer.campaign, solved.solutions, solved.outlooks
     row |= {"status": solution.status, "reason": solution.stopped or ""} | _row(campaign, solution.rollout)
     row |= {

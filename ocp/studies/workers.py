@@ -25,12 +25,12 @@ def _follow_parent(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends when the parent does, however that died."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch() -> None:
+    def deadline() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=deadline, daemon=True).start()
 
 
 def _on_processes(work: Callable[[Any], Any], tasks: dict[int, Any], workers: int) -> Iterator[tuple[int, Any]]:

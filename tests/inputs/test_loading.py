@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import ocp
-from ocp.inputs.scenarios.catalog import built_in_scenarios
+from ocp.inputs.scenarios.catalog import self_contained_scenarios
 
 
 def test_mistakes_come_at_once_with_key_value_and_range(town, tmp_path):
@@ -43,7 +43,7 @@ def test_overrides_take_last_parts_labels_and_dates(town):
     assert scenario.daily("parameters.theta")[:4].tolist() == [1, 1, 0.5, 0.5]
 
 
-@pytest.mark.parametrize("name", built_in_scenarios())
+@pytest.mark.parametrize("name", self_contained_scenarios())
 def test_a_resolved_scenario_stands_alone_and_gives_the_same_numbers(name, tmp_path):
     scenario = ocp.load(name)
     (tmp_path / "scenario.toml").write_text(scenario.to_toml())

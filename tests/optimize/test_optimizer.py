@@ -69,7 +69,7 @@ def test_an_optimum_keeps_every_limit(town, supply, unused, capacity, shortest, 
 
 def test_the_dutch_optimum_beats_every_baseline_and_its_starts_agree():
     result = ocp.solve("netherlands", "deaths")
-    assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")
+    assert (result.status, result.summary["method"]) == ("optimal", "single-shooting")
     assert result.outcomes["deaths"] < result.baselines["deaths"].min()
     assert len(result.starts) == 7 and result.starts["value"].max() < 1.002 * result.outcomes["deaths"]
     assert result.broken_limits.empty and result.outcomes["deaths"] < 1.0005 * 7549.1

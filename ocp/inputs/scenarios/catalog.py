@@ -1,5 +1,6 @@
 """Finds scenarios and models. A built-in model is loaded exactly as a user's own is."""
 
+import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,35 @@ DEFAULT_SCENARIO = "netherlands"
 
 def built_in_scenarios() -> dict[str, Path]:
     return {path.parent.name: path for path in sorted((_ROOT / "scenarios").glob("*/scenario.toml"))}
+
+
+def files_named_in(scenario: Path) -> list[str]:
+    """The tables of a built-in scenario."""
+    return sorted(set(re.findall(r'"([^"\n]+\.csv)"', scenario.read_text(encoding="utf-8"))))
+
+
+def _missing_files(scenario: Path, folder: Path) -> list[str]:
+    return [name for name in files_named_in(scenario) if not (folder / name).is_file()]
+
+
+def self_contained_scenarios() -> list[str]:
+    """The built-ins whose data ships with them."""
+    return [name for name, path in built_in_scenarios().items() if not _missing_files(path, path.parent)]
+
+
+def data_folder(scenario: Path, data: str | Path | None) -> Path:
+    """Where a scenario's files are: in `data`, or else beside it."""
+    folder = scenario.parent if data is None else Path(data).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"--data: {folder} is not a folder. Name the one that holds the scenario's files.")
+    if scenario in built_in_scenarios().values() and (missing := _missing_files(scenario, folder)):
+        name = scenario.parent.name
+        where = "are not shipped" if data is None else f"are not in {folder}"
+        raise InputError(
+            f"The scenario {name} reads files that {where}: {', '.join(missing)}. Name their folder with --data DIR. "
+            f"docs/{name.partition('-')[0]}.md says what they hold."
+        )
+    return folder.absolute()
 
 
 def built_in_models() -> dict[str, Path]:

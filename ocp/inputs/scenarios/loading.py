@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError, recorded_warnings, suggest, warn
-from ocp.inputs.scenarios.catalog import ModelFile, find_model, find_scenario
+from ocp.inputs.scenarios.catalog import ModelFile, data_folder, find_model, find_scenario
 from ocp.inputs.scenarios.distributions import Distribution
 from ocp.inputs.scenarios.draw_table import read_draws
 from ocp.inputs.scenarios.keys import (
@@ -275,7 +275,7 @@ class _Reader:
 
     def stop_at_mistakes(self) -> None:
         if self.mistakes:
-            count = f"{len(self.mistakes)} mistake{'s' * (len(self.mistakes) != 1)}"
+            count = f"{len(self.mistakes)} mistake{'' if len(self.mistakes) == 1 else 's'}"
             raise Unsettled("\n  ".join([f"{self.path} has {count}:", *self.mistakes]), self.remedies)
 
 
@@ -310,15 +310,15 @@ def load_scenario(
     name: str | Path,
     changes: Mapping[str, Any] | None = None,
     model: str | Path | None = None,
-    folder: Path | None = None,
+    data: str | Path | None = None,
 ) -> Scenario:
     path = find_scenario(name)
     with recorded_warnings() as messages:
-        scenario = _from_file(path, changes or {}, model, folder)
+        scenario = _from_file(path, changes or {}, model, data_folder(path, data))
     return replace(scenario, warnings=tuple(messages))
 
 
-def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None, folder: Path | None) -> Scenario:
+def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None, folder: Path) -> Scenario:
     data = read_toml(path)
     version = data.get("format_version", FORMAT_VERSION)
     if str(version).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
@@ -333,7 +333,7 @@ def _from_file(path: Path, changes: Mapping[str, Any], model: str | Path | None,
         written = {"name": path.resolve().parent.name if path.stem == "scenario" else path.stem} | flatten(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return build_scenario(path, file, (folder or path.parent).absolute(), written, changes)
+    return build_scenario(path, file, folder, written, changes)
 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -6,9 +6,10 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.sparse.linalg import spsolve
 
 from ocp.modeling.integrators import radau
+from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.methods.stages import Stages, Step
 from ocp.optimize.methods.transcription import Entries, Mixer, joined
-from ocp.optimize.problem import ExactForm, Point
+from ocp.optimize.problem import Point
 
 
 def _elements(stages: Stages, degree: int, longest_days: float) -> list[tuple[float, Step]]:

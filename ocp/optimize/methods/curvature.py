@@ -4,24 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_FIRST_GUESS = 0.1  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
+from ocp.optimize.space import DoseSpace
+
+_FIRST_GUESS = 0.3  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
 
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """BFGS with Powell's damping. Unlike IPOPT's limited memory, it forgets no corner that it has met."""
 
+    space: DoseSpace
     decisions: np.ndarray  # their indices, rising
     matrix: np.ndarray
 
     @classmethod
-    def over(cls, decisions: np.ndarray, people: np.ndarray, known: "Curvature | None") -> "Curvature":
+    def over(cls, space: DoseSpace, decisions: np.ndarray, known: "Curvature | None") -> "Curvature":
         """A small group's doses bend the objective more. What is known of some of the decisions is kept."""
-        matrix = np.diag(_FIRST_GUESS / people[decisions].clip(1e-6, 10))
-        if known is not None:
-            places = np.searchsorted(decisions, known.decisions)
-            matrix[np.ix_(places, places)] = known.matrix
-        return cls(decisions, matrix)
+        matrix = np.diag(_FIRST_GUESS / space.people()[decisions].clip(1e-6, 10))
+        if known is not None and known.space is space:
+            _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
+            matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
+        return cls(space, decisions, matrix)
 
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         """`change` is that of the gradient over the step."""
@@ -33,4 +36,4 @@ class Curvature:
             share = 0.8 * bend / (bend - seen)
             change = share * change + (1 - share) * expected
         update = np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)
-        return Curvature(self.decisions, self.matrix + update)
+        return Curvature(self.space, self.decisions, self.matrix + update)

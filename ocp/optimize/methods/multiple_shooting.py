@@ -6,9 +6,10 @@ With one segment this is single shooting.
 import numpy as np
 
 from ocp.modeling.integrators import INTEGRATORS
+from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.methods.stages import Stages, Step
 from ocp.optimize.methods.transcription import Entries, Mixer, joined
-from ocp.optimize.problem import ExactForm, Point
+from ocp.optimize.problem import Point
 from ocp.threads import in_parallel
 
 _STAGES_AT_ONCE = 14  # in one product; more would multiply the zero columns of later decisions
@@ -51,7 +52,7 @@ class _Segment:
                 self._inputs[first + i, :n] = state[:n] + step.length * row @ slopes[:, :n] if i else state[:n]
                 slopes[i] = stages.of(step).value(self._inputs[first + i], self._constants[first + i])[0]
             state = state + step.length * step.tableau.b @ slopes
-            levels += [stages.levels @ state[:n]] * ends_day
+            levels += [stages.levels @ state[:n]] if ends_day else []
         return np.concatenate([state[n:], *levels, self._end @ state[:n]])
 
     def jacobian(self) -> np.ndarray:
@@ -74,7 +75,8 @@ class _Segment:
                 slopes.append(dense[stage] @ inputs)
             for weight, slope in zip(step.length * step.tableau.b, slopes):
                 state[:, :used] += slope if weight == 1 else weight * slope
-            levels += [stages.levels @ state[:n]] * (ends_day and len(stages.levels) > 0)
+            if ends_day and len(stages.levels):
+                levels.append(stages.levels @ state[:n])
         return np.vstack([state[n:], *levels, self._end @ state[:n]])
 
     def adjoint(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +120,7 @@ class MultipleShooting:
         dosed = stages.doses(np.ones(self._decisions)).sum(axis=1) > 0
         steps: list[Step] = []
         for day in range(scenario.counted_days):
-            steps += [Step.of_pulse(day)] * int(scenario.pulsed and dosed[day]) + [
+            steps += ([Step.of_pulse(day)] if scenario.pulsed and dosed[day] else []) + [
                 Step(day, tableau, 1 / count)
             ] * count
         constants, self._held = stages.constants(steps)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.transcription import Entries, joined
-from ocp.optimize.problem import ExactForm, Point, Problem
+from ocp.optimize.problem import Point, Problem
 from ocp.threads import in_parallel
 
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.modeling.controls import Control
 from ocp.modeling.system import System
+from ocp.output.narrative.measures import national_strengths
 from ocp.output.page import counted, upper_first
 from ocp.output.pictures import style
 from ocp.output.tables import by_region
-from ocp.output.telling.measures import national_strengths
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import national
 
@@ -136,7 +136,7 @@ def _measure(axis: Axes, campaign: Campaign, rollouts: Sequence[Rollout], index:
     if measure.by_region:
         own = 100 * rollouts[0].strengths[:, index]
         axis.fill_between(range(len(own)), own.min(axis=1), own.max(axis=1), step="post", alpha=0.15, linewidth=0)
-    style.heading(axis, measure.name + " (shaded: the regions)" * measure.by_region, "strength, %")
+    style.heading(axis, measure.name + (" (shaded: the regions)" if measure.by_region else ""), "strength, %")
     axis.set_ylim(0, 108 * max(measure.most, *(rollout.strengths[:, index].max() for rollout in rollouts)))
 
 
@@ -197,7 +197,7 @@ def regional_outcomes(campaign: Campaign, rollouts: Sequence[Rollout], outcome: 
             axis.plot(values[:, index - 1] if index else values @ shares, **line)[0]
             for values, line in zip(series, style.strategy_lines(names))
         ]
-        unit = f"{system.labels[outcome].removeprefix('Peak ')}{' a day' * total}\nper million"
+        unit = f"{system.labels[outcome].removeprefix('Peak ')}{' a day' if total else ''}\nper million"
         style.heading(axis, title, "" if index % 3 else unit)
         style.date_axis(axis, campaign.scenario, 3)
     axes[0].set_ylim(bottom=0)
@@ -269,13 +269,13 @@ def bands(
     style.heading(
         axes[0],
         f"{label.removeprefix('Peak ').capitalize()}: medians; 95% band for {' and '.join(banded)}",
-        "people" + " a day" * total,
+        "people" + (" a day" if total else ""),
     )
     style.date_axis(axes[0], campaign.scenario)
     axes[0].set_ylim(bottom=0)
     style.heading(
         axes[1],
-        f"{label}{' prevented' * prevented}: median and 95% band",
+        f"{label}{' prevented' if prevented else ''}: median and 95% band",
         "% of those with no vaccine" if prevented else "people",
     )
     axes[1].set_xticks(range(len(shown)), map(style.plain, shown), rotation=12 * (len(shown) > 5))

@@ -42,7 +42,7 @@ def front(found: "TradeOff") -> Figure:
         star = axis.scatter(
             values[found.compromise, 0], values[found.compromise, 1], s=170, marker="*", color="#D55E00", zorder=5
         )
-        style.heading(axis, title, labels[1] * (axis is axes[0]))
+        style.heading(axis, title, labels[1] if axis is axes[0] else "")
         axis.set_xlabel(style.plain(labels[0]), fontsize=9)
         axis.xaxis.set_major_locator(MaxNLocator(4))
         axis.xaxis.set_major_formatter(FuncFormatter(style.short_number))
@@ -68,7 +68,9 @@ def allocation(found: "TradeOff") -> Figure:
     step = -(-len(labels) * len(firsts) // 45)
     for period, (axis, first) in enumerate(zip(axes, firsts)):
         image = axis.imshow(shares[:, period], cmap="Blues", vmin=0, vmax=100, aspect="auto")
-        style.heading(axis, f"{'From ' * (not scenario.pulsed)}{scenario.date_of(first):%d %b}", "point" * (not period))
+        style.heading(
+            axis, f"{'' if scenario.pulsed else 'From '}{scenario.date_of(first):%d %b}", "point" if not period else ""
+        )
         axis.set_xticks(range(0, len(labels), step), map(style.plain, labels[::step]), rotation=90)
         axis.set_yticks(range(len(rollouts)), [*map(str, range(1, len(rollouts))), campaign.standard.name])
     figure.colorbar(image, axes[-1].inset_axes((1.05, 0, 0.02 * len(firsts), 1)), label="% of the period's doses")

@@ -94,7 +94,9 @@ def date_axis(axis: Axes, scenario: Scenario, most: int = 8) -> None:
         ticks, form = list(range(0, scenario.counted_days + 1, 7 if scenario.counted_days > 13 else 1)), "%d %b"
     ticks = ticks[:: -(-len(ticks) // most)]
     dates = [scenario.date_of(day) for day in ticks]
-    years = [f" {day.year}" * (index == 0 or day.year != dates[index - 1].year) for index, day in enumerate(dates)]
+    years = [
+        (f" {day.year}" if index == 0 or day.year != dates[index - 1].year else "") for index, day in enumerate(dates)
+    ]
     axis.set_xticks(ticks, [day.strftime(form) + year for day, year in zip(dates, years)])
     axis.set_xlim(0, scenario.counted_days)
     if scenario.follow_up_days:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.optimize.goal import Goal
+from ocp.output.narrative.words import objective_words
 from ocp.output.page import NEGLIGIBLE, Block, Picture, Section, change, listing, number, upper_first
-from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
 from ocp.studies.uncertainty import Spread, chance_to_beat

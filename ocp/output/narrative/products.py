@@ -50,7 +50,7 @@ def product_sentences(campaign: Campaign) -> list[str]:
     for product in controls.products if controls.named else ():
         first, *later = controls.of(product)
         stock = campaign.limits.supplies.stock_of(first)
-        text = f"{product.name}: {counted(product.doses, 'dose')}{' in one visit' * product.one_visit}"
+        text = f"{product.name}: {counted(product.doses, 'dose')}{' in one visit' if product.one_visit else ''}"
         if product.after:
             text += f", {wait_of(first)} after {' or '.join(product.after)}"
         if later:
@@ -73,7 +73,7 @@ def who_gets(campaign: Campaign, rollout: Rollout, product: Product) -> str:
     if not main:
         return f"Begin few or no courses of {product.name}."
     halfway, groups = [turn.days[1] for turn in main if turn.days], [turn.group for turn in main]
-    mostly = "mostly " * (len(main) < len(order))
+    mostly = "mostly " if len(main) < len(order) else ""
     if len(groups) > _MOST_STEPS:
         return f"Give {product.name} to {', then '.join(groups[: _MOST_STEPS - 1])}, then other groups."
     if max(halfway) - min(halfway) < (1 if campaign.scenario.pulsed else 7):

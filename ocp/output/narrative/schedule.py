@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ocp.optimize.goal import Goal
+from ocp.optimize.solution import BEHIND, JOINED, Start
 from ocp.output import tables
+from ocp.output.narrative.words import footnote, marked, objective_words
 from ocp.output.page import Block, Picture, Section, change, day, listing, lower_first, number
-from ocp.output.telling.words import footnote, marked, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import turns
 from ocp.stakes import at_stake
@@ -71,8 +72,10 @@ def regions(run: Run, table: pd.DataFrame) -> Section:
             "Change": list(map(change, shown[f"{outcome}_per_million"], shown["under_pop"])),
         }
     )
-    more = [f"These are the {_MOST_ROWS} largest of {len(table)} regions; regions.csv has them all."] * (
-        len(table) > _MOST_ROWS
+    more = (
+        [f"These are the {_MOST_ROWS} largest of {len(table)} regions; regions.csv has them all."]
+        if len(table) > _MOST_ROWS
+        else []
     )
     pictures = [
         Picture("regions", f"{label} per million by region"),
@@ -97,10 +100,24 @@ def limits(run: Run) -> list[Section]:
     if rollout.breaches:
         table = tables.breach_table(campaign.system, rollout).astype(str)
         table.columns = pd.Index(["Limit", "Group", "From", "Until", "Worst excess (doses)"])
-        more = [f"summary.json lists all {len(table)}."] * (len(table) > 2 * _MOST_ROWS)
+        more = [f"summary.json lists all {len(table)}."] if len(table) > 2 * _MOST_ROWS else []
         title = "Limits that the past broke" if rollout.keeps_limits else "Limits that this schedule breaks"
         sections.append(Section(title, [table.head(2 * _MOST_ROWS), *more]))
     return sections
+
+
+def _agreement(run: Run, starts: Sequence[Start]) -> list[str]:
+    screened = [start for start in starts if start.is_screening]
+    values, sentences = [start.value for start in screened if not start.dropped], []
+    for status, words in ((JOINED, "joined a better one"), (BEHIND, "fell too far behind")):
+        if count := sum(start.status == status for start in screened):
+            sentences.append(f"{count} of the {len(screened)} starts {words}, and stopped there.")
+    if len(values) > 1:
+        stake = at_stake(run.goal.value(run.campaign.unvaccinated.outcomes), [run.goal.value(run.rollout.outcomes)])
+        share = f", which is {np.ptp(values) / stake:.2%} of what is at stake" if np.ptp(values) < stake else ""
+        which = f"The other {len(values)}" if sentences else f"The {len(values)} starts"
+        sentences.append(f"{which} ended within {number(np.ptp(values))} of each other{share}.")
+    return sentences
 
 
 def starts(run: Run) -> Section:
@@ -108,12 +125,7 @@ def starts(run: Run) -> Section:
     assert solution is not None
     if not solution.starts:
         return Section("How well the starts agreed", ["Status: optimal. No choice of doses changes the objective."])
-    values = np.array([start.value for start in solution.starts if start.status in ("screened", "stopped")])
-    sentences = []
-    if len(values) > 1:
-        stake = at_stake(run.goal.value(run.campaign.unvaccinated.outcomes), [run.goal.value(run.rollout.outcomes)])
-        share = f", which is {np.ptp(values) / stake:.2%} of what is at stake" if np.ptp(values) < stake else ""
-        sentences.append(f"The {len(values)} starts ended within {number(np.ptp(values))} of each other{share}.")
+    sentences = _agreement(run, solution.starts)
     sentences.append(f"Status: {solution.status}, by {solution.method} (IPOPT: {solution.solver_status}).")
     if solution.stopped:
         sentences.append(f"Stopped early: {solution.stopped}.")

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from ocp.errors import InputError
 
 
-class Watch:
+class Deadline:
     def __init__(self, time_limit: float | None = None, progress: Callable[[str], None] | None = None) -> None:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"--time-limit: {time_limit} must be above 0 seconds.")
-        self._deadline = time.monotonic() + (time_limit or float("inf"))
+        self._end = time.monotonic() + (time_limit or float("inf"))
         self._progress = progress
         self.interrupted = False
         self.topic = ""
@@ -27,7 +27,7 @@ class Watch:
         """Why work should stop now, if it should."""
         if self.interrupted:
             return "interrupted"
-        return "time limit" if time.monotonic() > self._deadline else None
+        return "time limit" if time.monotonic() > self._end else None
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -8,10 +8,10 @@ import pandas as pd
 from ocp.inputs.scenarios.measures import RESTRICTION
 from ocp.inputs.scenarios.scenario import Scenario
 from ocp.inputs.values.series import Steps
+from ocp.output.narrative.measures import rule_sentences
+from ocp.output.narrative.products import BASELINE_RULE, product_sentences, wait_of
+from ocp.output.narrative.words import objective_words
 from ocp.output.page import Block, Picture, Section, counted, day, listing, number, upper_first
-from ocp.output.telling.measures import rule_sentences
-from ocp.output.telling.products import BASELINE_RULE, product_sentences, wait_of
-from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.run import Run
 
@@ -89,9 +89,9 @@ def parameters(scenario: Scenario) -> Section:
     return Section("Appendix: parameters", [parameter_table(scenario)], on_terminal=False)
 
 
-def worth(run: Run) -> Section:
-    assert run.worth is not None
-    words, found, scenario = objective_words(run.campaign, run.goal), run.worth, run.campaign.scenario
+def marginal_values(run: Run) -> Section:
+    assert run.marginal_values is not None
+    words, found, scenario = objective_words(run.campaign, run.goal), run.marginal_values, run.campaign.scenario
     blocks: list[Block] = []
     sentences = []
     for product, by_week in found.supply.items():

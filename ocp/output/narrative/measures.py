@@ -23,12 +23,12 @@ def measure_sentences(campaign: Campaign, rollout: Rollout) -> list[str]:
         daily = national_strengths(scenario, rollout.strengths)[first:, index]
         days = np.flatnonzero(rollout.strengths[first:, index].max(axis=1) > _SLIGHT * measure.most)
         if not len(days):
-            sentences.append(f"Use little or no {measure.name}{' from now on' * bool(first)}.")
+            sentences.append(f"Use little or no {measure.name}{' from now on' if first else ''}.")
             continue
         begins, ends, most = (
             day(scenario.date_of(first + each)) for each in (int(days[0]), int(days[-1]), int(daily.argmax()))
         )
-        used, breaks = daily[days[0] : days[-1] + 1], ", with breaks" * bool((np.diff(days) > 1).any())
+        used, breaks = daily[days[0] : days[-1] + 1], ", with breaks" if (np.diff(days) > 1).any() else ""
         how = f"at {used.mean():.0%}"
         if np.ptp(used) > _SLIGHT * measure.most:
             how += f" on average, and at most {daily.max():.0%} (from {most})"
@@ -47,7 +47,8 @@ def rule_sentences(campaign: Campaign) -> list[str]:
         pace = f", changing by at most {measure.max_change:.0%} a period" if measure.max_change else ""
         sentences.append(
             f"{measure.name} lowers {listing(list(measure.reduces))} by up to {measure.most:.0%} from {first} to "
-            f"{last}{', by region' * measure.by_region}{pace}. A day at 100% is {measure.weight:g} of restriction."
+            f"{last}{', by region' if measure.by_region else ''}{pace}. "
+            f"A day at 100% is {measure.weight:g} of restriction."
         )
     sentences += [f"{name}: {about}" for name, about in MEASURE_RULES.items() if name in campaign.baseline_names]
     if scenario.measures:

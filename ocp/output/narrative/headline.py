@@ -1,14 +1,16 @@
 """The advice at the top of a result: whom to serve, and what that gains."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ocp.modeling.controls import Control
 from ocp.optimize.goal import Goal
+from ocp.output.narrative import horizon
+from ocp.output.narrative.measures import measure_sentences
+from ocp.output.narrative.products import who_gets
+from ocp.output.narrative.words import broken, objective_words
 from ocp.output.page import NEGLIGIBLE, Block, Section, change, counted, listing, number, upper_first
-from ocp.output.telling import horizon
-from ocp.output.telling.measures import measure_sentences
-from ocp.output.telling.products import who_gets
-from ocp.output.telling.words import broken, objective_words
 from ocp.rollout.campaign import Campaign, Rollout
 from ocp.rollout.order import mean_waits, turns
 from ocp.studies.horizon import Outlook
@@ -97,7 +99,9 @@ def _interval_sentences(found: dict[Control, Intervals]) -> list[str]:
             free.append(control.words)
     if free and not sentences:
         return ["The interval between doses hardly matters."]
-    return sentences + [f"The wait for {listing(free)} hardly matters."] * bool(free)
+    if free:
+        sentences.append(f"The wait for {listing(free)} hardly matters.")
+    return sentences
 
 
 def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) -> list[str]:
@@ -120,11 +124,10 @@ def priority_sentences(campaign: Campaign, rollout: Rollout, found: Priorities) 
     return sentences
 
 
-def threshold_sentence(campaign: Campaign, goal: Goal, found: Priorities) -> str:
-    words = objective_words(campaign, goal)
-    return (
-        f"A choice is named only if it changes {words} by {number(found.threshold)} or more, or keeps a limit or cap."
-    )
+def threshold_sentence(least: Mapping[str, float]) -> str:
+    """`least` is by the words for an outcome."""
+    changes = " or ".join(f"{words} by {number(amount)} or more" for words, amount in least.items())
+    return f"A choice is named only if it changes {changes}, or keeps a limit or cap."
 
 
 def comparisons(campaign: Campaign, goal: Goal, rollout: Rollout) -> str:
@@ -187,7 +190,7 @@ def advice(run: Run) -> Section:
     elif run.priorities:
         blocks = [" ".join(priority_sentences(campaign, rollout, run.priorities)), " ".join(figures)]
         if campaign.has_vaccine or not campaign.scenario.measures:
-            blocks.append(threshold_sentence(campaign, run.goal, run.priorities))
+            blocks.append(threshold_sentence({objective_words(campaign, run.goal): run.priorities.threshold}))
     else:
         sentences = [*measure_sentences(campaign, rollout), *order_sentences(campaign, rollout)]
         blocks = [" ".join(sentences), " ".join(figures)]

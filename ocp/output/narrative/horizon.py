@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ocp.inputs.scenarios.measures import FOLLOW_UP_DAYS
+from ocp.output.narrative.words import objective_words
 from ocp.output.page import Section, day, lower_first, number
-from ocp.output.telling.words import objective_words
 from ocp.rollout.campaign import Campaign
 from ocp.studies.horizon import Outlook
 

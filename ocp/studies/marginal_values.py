@@ -24,7 +24,7 @@ _EASING = 1e-4  # of a day's supply
 
 
 @dataclass(frozen=True)
-class Worth:
+class MarginalValues:
     """Each is the fall in the objective."""
 
     # For one more dose, by product and the week's first day; NaN where no dose is planned.
@@ -128,7 +128,7 @@ def _price_of_restriction(found: Sensitivity) -> float | None:
     return price * found.problem.scale / 100 if at_stake > 0.1 else None
 
 
-def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
+def marginal_values(campaign: Campaign, solution: Solution) -> MarginalValues | None:
     found, scenario, limits = solution.sensitivity, campaign.scenario, campaign.limits
     if found is None or solution.status != "optimal" or not found.problem.space.is_dose.any():
         return None
@@ -147,4 +147,4 @@ def marginal_worth(campaign: Campaign, solution: Solution) -> Worth | None:
     exhausted = [label for label, out in zip(scenario.dose_groups.labels, empty) if out and label not in uptake]
     told = _small_beside_the_supply(limits)
     tabled = told if scenario.strata.population.sum() < _USUAL_EXTRA_DOSES else _USUAL_EXTRA_DOSES
-    return Worth(supply, uptake, exhausted, told, tabled, _price_of_restriction(found))
+    return MarginalValues(supply, uptake, exhausted, told, tabled, _price_of_restriction(found))

@@ -1,0 +1,76 @@
+import casadi as ca
+import numpy as np
+import pytest
+
+import ocp
+from benchmarks.against_release import front_loss
+from ocp.modeling.calls import Recurrence, compiled
+from ocp.optimize.deadline import Deadline
+from ocp.optimize.goal import Goal
+from ocp.optimize.optimizer import Optimizer
+from ocp.optimize.options import Options
+from ocp.optimize.race import Runner, _Standings
+from ocp.optimize.screen import unscreened
+from ocp.rollout.campaign import Campaign
+
+
+def test_starts_that_join_another_are_stopped_at_no_cost(town, monkeypatch):
+    raced = ocp.solve(town, "deaths")
+    monkeypatch.setattr("ocp.optimize.race._drop_the_needless", lambda *_: None)
+    whole = ocp.solve(town, "deaths")
+    joined = (raced.starts["status"] == "joined another").sum()
+    assert joined >= 3 and f"{joined} of the 6 starts joined a better one" in " ".join(str(raced).split())
+    assert raced.starts["iterations"][:6].sum() < 0.8 * whole.starts["iterations"][:6].sum()
+    assert raced.outcomes["deaths"] == pytest.approx(whole.outcomes["deaths"], rel=2e-4)
+
+
+def test_a_hill_keeps_starts_apart(plain):
+    """Doses that can stop the spread in one of two like regions do more there than if they are shared."""
+    two = {"population": {"East": {"0+": 5e5}, "West": {"0+": 5e5}}, "ve_infection_1": 1, "days": 300, "r0": 2}
+    campaign = Campaign(ocp.load(plain, two | {"doses_per_day": {"2022-01-03": 35_000, "2022-01-10": 0}}))
+    problem = Optimizer(campaign, Options(), Deadline()).problem(Goal({"infections": 1}), 4e5)
+    east, nearly_east, west = (unscreened(problem, np.array(shares)) for shares in ([1, 0], [0.995, 0.005], [0, 1]))
+    standings = _Standings(problem, [Runner(east, iter(()))])
+    assert standings.share_a_valley(east.point, nearly_east.point)
+    assert not standings.share_a_valley(east.point, west.point)
+
+
+def test_the_number_of_threads_does_not_change_the_schedule(town, monkeypatch):
+    schedules = []
+    for threads in "13":
+        monkeypatch.setenv("OCP_THREADS", threads)
+        schedules.append(ocp.solve(town, "infections").schedule)
+    assert schedules[0].equals(schedules[1])
+
+
+def test_a_second_try_uses_exact_steps(town, monkeypatch):
+    from ocp.optimize import finish
+
+    usual = finish._options
+    monkeypatch.setattr(finish, "_options", lambda way, n: usual(way, n) | ({} if way.exact else {"max_iter": 1}))
+    result = ocp.solve(ocp.load(town, {"decide_every": 2}), "deaths", starts=2)
+    assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")
+    assert result.starts["status"][2] == "Maximum_Iterations_Exceeded"
+
+
+@pytest.mark.parametrize(("size", "days"), [(2, 1), (2, 131), (40, 17), (150, 5)])
+def test_a_recurrence_is_the_plain_loop_in_blocks_of_any_length_and_with_blas(size, days):
+    generator = np.random.default_rng(size)
+    matrix, first, daily = generator.random((size, size)) / size, generator.random(size**2), generator.random((days, 1))
+    state, added = ca.MX.sym("x", size**2), ca.MX.sym("u")
+    after = ca.vec(ca.DM(matrix) @ ca.sin(ca.reshape(state, size, size) @ ca.DM(matrix))) + added
+    run = Recurrence(compiled("step", [state, added], [after, ca.sum1(state)]))
+    expected = [first]
+    for (amount,) in daily:
+        expected.append((matrix @ np.sin(expected[-1].reshape(size, size).T @ matrix)).T.ravel() + amount)
+    states, sums = run(first, daily)
+    np.testing.assert_allclose(states, expected)
+    np.testing.assert_allclose(sums.ravel(), np.sum(expected[:-1], axis=1))
+    np.testing.assert_allclose(run(first, daily, all_states=False)[0], expected[-1])
+
+
+def test_the_benchmark_sees_a_front_that_is_worse():
+    front, unvaccinated = np.array([[0.0, 10], [2, 4], [10, 0]]), np.array([100, 100])
+    assert front_loss(front, front, unvaccinated) == 0
+    assert front_loss(front, np.array([[0.0, 10], [2, 5], [10, 0]]), unvaccinated) > 1e-3
+    assert front_loss(front, np.array([[1.0, 5], [10, 0]]), unvaccinated) == pytest.approx(0.01)
