@@ -52,6 +52,7 @@ def _both(*words: object, repeats: int = 1, threads: int | None = None) -> tuple
 def cases(folder: Path) -> None:
     dutch = earlier.new(folder / "netherlands", "--from", "netherlands")
     italy = ["solve", earlier.italy(data_folder("italy"), folder / "italy"), "--objective", "infections"]
+    italy += ["--model", folder / "italy" / "model.py"]
     aims, rows = ["deaths", "infections"], []
     unvaccinated = np.array([ocp.simulate(dutch, "none").outcomes[aim] for aim in aims])
 

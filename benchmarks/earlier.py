@@ -87,5 +87,5 @@ def italy(data: Path, folder: Path) -> Path:
     mobility = pd.read_csv(data / "mobility.csv").pivot(index="date", columns="region", values="mobility")
     del written["parameters"]["mobility"]
     written["parameters"] |= {f"mobility_{n}": mobility[name].to_dict() for n, name in enumerate(provinces)}
-    (folder / "scenario.toml").write_text(to_toml(written | {"model": "model.py"}), encoding="utf-8")
+    (folder / "scenario.toml").write_text(to_toml(written), encoding="utf-8")
     return folder

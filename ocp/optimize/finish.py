@@ -37,6 +37,8 @@ _HIGHEST_DAYS, _SPACING_DAYS = 10, 4  # of the other days near a peak, every fou
 _BEND = 2e-3  # by which a level may leave the straight line that stood in for it
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
 _ROUNDS, _MOST_ITERATIONS = 16, 800
+_LONG_ROUND = 130  # steps, after which a dense estimate has more likely gone wrong than not learnt enough
+_BEFORE_FALLBACK = 200  # iterations, where exact steps can take over
 _SHORT_ROUNDS, _SHORT_ROUND = 6, 40  # so many rounds end after so many steps: lines are redrawn before they mislead
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
@@ -172,8 +174,9 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
     options = _options(method, space.columns - int((~opened).sum()))
-    if short := dense and may_be_short and form.daily.any():
-        options["max_iter"] = _SHORT_ROUND
+    short = may_be_short and form.daily.any()
+    if dense:
+        options["max_iter"] = _SHORT_ROUND if short else max(_LONG_ROUND, int(opened.sum()) // 2)
     seconds = Counter(before.seconds)
     seconds.update({"building": time.perf_counter() - began})
 
@@ -183,7 +186,8 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     decisions, extras = nlp.decisions_and_extras(answer.variables)
     point, weights = problem.at(decisions), np.zeros(len(whole.upper))
     weights[watched] = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
-    spoilt = dense and answer.status in _BROKE_DOWN  # by rounding; a fresh estimate can go on from here
+    cut_off = answer.status == "Maximum_Iterations_Exceeded"
+    spoilt = answer.status in _BROKE_DOWN or (cut_off and not short)  # a fresh estimate can go on from here
     result = Finished(
         screened=replace(screened, point=point, pool_prices=weights[whole.pool_rows]),
         weights=weights,
@@ -194,7 +198,7 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     )
     done = _Round(result, watched, opened, last.missed)
     if not result.converged:
-        return replace(done, again=bool(spoilt or (short and answer.status == "Maximum_Iterations_Exceeded")))
+        return replace(done, again=bool(dense and (spoilt or cut_off)))
     broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
     return _after_converging(problem, done, bool(broken), transcription)
 
@@ -212,7 +216,7 @@ def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline
     for number in range(_ROUNDS):
         if deadline.reason:
             return replace(last.result, status="not run")
-        if last.result.iterations > _MOST_ITERATIONS:
+        if last.result.iterations > (_BEFORE_FALLBACK if method.has_fallback else _MOST_ITERATIONS):
             break
         last = _next_round(problem, method, last, number < _SHORT_ROUNDS, stop)
         if not last.again:

@@ -67,9 +67,10 @@ class Method:
         self.name = options.method
         # Many quasi-Newton steps cost less than a few exact ones, so auto keeps those for where they are needed.
         wants_exact = not robust and not few and (self.name != "auto" or plateau or second_try)
+        may_shoot = not (robust or few or problem.response.drains) and self._affordable(self._segment_days)
+        self.has_fallback = self.name == "auto" and may_shoot and not wants_exact
         if self.name == "auto":
-            shoots = wants_exact and not problem.response.drains and self._affordable(self._segment_days)
-            self.name = "multiple-shooting" if shoots else "single-shooting"
+            self.name = "multiple-shooting" if may_shoot and wants_exact else "single-shooting"
         if self.name == "single-shooting":
             self._segment_days = scenario.counted_days
         elif robust:

@@ -19,10 +19,10 @@ from ocp.optimize.screen import SCREENING, Screened, descent
 from ocp.optimize.solution import BEHIND, JOINED
 from ocp.threads import in_parallel
 
-_ROUND_STEPS, _ROUNDS = 3, 12
+_ROUND_STEPS, _ROUNDS = 2, 18
 _SETTLED = 1.0  # per cent of what is at stake, gained in a round
 _LEVEL = 0.02  # per cent: a hill below this parts no starts
-_CATCH_UP_ROUNDS = 5
+_CATCH_UP_ROUNDS = 8
 
 
 @dataclass(eq=False)

@@ -1,30 +1,47 @@
 """A dense quasi-Newton estimate of the Hessian in the decisions that are open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocp.optimize.space import DoseSpace
 
-_FIRST_GUESS = 0.3  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
+_FIRST_GUESS = 0.05  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
+_FIRST_CAUTION, _CAUTION_RANGE = 0.1, (1e-3, 1.0)  # in the same unit
 
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """BFGS with Powell's damping. Unlike IPOPT's limited memory, it forgets no corner that it has met."""
+    """BFGS with Powell's damping. Unlike IPOPT's limited memory, it forgets no corner that it has met.
+
+    Long steps along directions that hardly matter keep running into new corners, and then IPOPT never settles. So a
+    diagonal of `caution` is added, as by Levenberg and Marquardt: more after a step that met more curvature than
+    expected, and less after one that could have been longer.
+    """
 
     space: DoseSpace
     decisions: np.ndarray  # their indices, rising
+    scales: np.ndarray  # a small group's doses bend the objective more
     matrix: np.ndarray
+    caution: float = _FIRST_CAUTION
 
     @classmethod
     def over(cls, space: DoseSpace, decisions: np.ndarray, known: "Curvature | None") -> "Curvature":
-        """A small group's doses bend the objective more. What is known of some of the decisions is kept."""
-        matrix = np.diag(_FIRST_GUESS / space.people()[decisions].clip(1e-6, 10))
+        """What is known of some of the decisions is kept."""
+        scales = 1 / space.people()[decisions].clip(1e-6, 10)
+        matrix = np.diag(_FIRST_GUESS * scales)
         if known is not None and known.space is space:
             _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
             matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
-        return cls(space, decisions, matrix)
+        return cls(space, decisions, scales, matrix)
+
+    @property
+    def hessian(self) -> np.ndarray:
+        return self.matrix + np.diag(self.caution * self.scales)
+
+    def _caution_after(self, share_seen: float) -> float:
+        factor = 3 if share_seen > 1.2 else 1 / 1.3 if share_seen < 0.5 else 1
+        return float(np.clip(factor * self.caution, *_CAUTION_RANGE))
 
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         """`change` is that of the gradient over the step."""
@@ -32,8 +49,9 @@ class Curvature:
         bend, seen = step @ expected, step @ change
         if not bend > 1e-300:
             return self
+        caution = self._caution_after(seen / (bend + self.caution * self.scales @ step**2))
         if seen < 0.2 * bend:
             share = 0.8 * bend / (bend - seen)
             change = share * change + (1 - share) * expected
         update = np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)
-        return Curvature(self.space, self.decisions, self.matrix + update)
+        return replace(self, matrix=self.matrix + update, caution=caution)

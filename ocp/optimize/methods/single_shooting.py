@@ -80,7 +80,7 @@ class AdjointShooting:
             before, earlier_slopes = self._last_iterate
             self.curvature = self.curvature.after(here - before, weights[self._curved] @ (slopes - earlier_slopes))
         self._last_iterate = here, slopes
-        return self.curvature.matrix[self._triangle]
+        return self.curvature.hessian[self._triangle]
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.empty(0)
