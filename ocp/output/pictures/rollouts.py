@@ -189,6 +189,7 @@ def regional_outcomes(campaign: Campaign, rollouts: Sequence[Rollout], outcome: 
             axis, f"{system.labels[outcome]} by region: above the line is worse off", f"per million under {names[0]}"
         )
         axis.set_xlabel(style.plain(f"per million under {names[-1]} (a larger point is a larger region)"), fontsize=9)
+        axis.xaxis.set_major_formatter(style.short_number)
         return figure
     figure, axes = style.panels(-(-(len(regions) + 1) // 3), 3, 2.0, below=style.legend_height(2), sharey=True)
     shares = campaign.scenario.strata.population.sum(axis=1) / campaign.scenario.strata.population.sum()
@@ -209,15 +210,13 @@ def regional_outcomes(campaign: Campaign, rollouts: Sequence[Rollout], outcome: 
 
 def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
     """Figure 4 of Molla et al. With many regions, their shares are a heat map."""
-    scenario, regions, labels = (
-        campaign.scenario,
-        campaign.scenario.strata.regions,
-        campaign.scenario.dose_groups.labels,
-    )
+    scenario = campaign.scenario
+    regions, labels = scenario.strata.regions, scenario.dose_groups.labels
     doses = rollout.doses.sum(axis=1).reshape(scenario.counted_days, len(regions), -1)
     people = scenario.strata.population.sum(axis=1) / scenario.strata.population.sum()
     few = len(regions) <= _FEW_REGIONS
-    figure, axes = style.panels(2, height=2.7, right=max(style.legend_width([*labels, *regions * few]), 1.3))
+    legend_width = style.legend_width([*labels, *regions] if few else labels)
+    figure, axes = style.panels(min(len(labels), 2), height=2.7, right=max(legend_width, 1.3))
     beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False, "fontsize": 9}
     if few:
         handles = _stack(axes[0], campaign, doses.sum(axis=2), style.distinct_colours(len(regions)), shares=True)
@@ -233,12 +232,13 @@ def dose_shares(campaign: Campaign, rollout: Rollout) -> Figure:
         mesh = axes[0].pcolormesh(edges, np.arange(len(regions) + 1), relative[order], cmap="Blues", vmin=0, vmax=4)
         figure.colorbar(mesh, axes[0].inset_axes((1.02, 0, 0.025, 1)), extend="max", label="times its population share")
         style.heading(axes[0], "Doses by region", "regions, smallest to largest")
-    handles = _stack(axes[1], campaign, doses.sum(axis=1), style.group_colours(len(labels)), shares=True)
-    axes[1].legend(handles[::-1], map(style.plain, labels[::-1]), **beside)
-    style.heading(axes[1], "Doses by group", "% of doses")
+    for axis in axes[1:]:  # with several groups
+        handles = _stack(axis, campaign, doses.sum(axis=1), style.group_colours(len(labels)), shares=True)
+        axis.legend(handles[::-1], map(style.plain, labels[::-1]), **beside)
+        style.heading(axis, "Doses by group", "% of doses")
     for axis in axes:
         style.date_axis(axis, scenario)
-    for axis in axes[not few :]:
+    for axis in axes if few else axes[1:]:
         axis.set_ylim(0, 100)
     return figure
 
