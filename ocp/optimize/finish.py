@@ -18,7 +18,6 @@ from ocp.optimize.ipopt import CONVERGED, solve_nlp
 from ocp.optimize.linear import LinearModel, Step, Stepper
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.single_shooting import AdjointShooting
-from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.options import Method
 from ocp.optimize.problem import Point, Problem
@@ -38,7 +37,7 @@ _BEND = 2e-3  # by which a level may leave the straight line that stood in for i
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
 _ROUNDS, _MOST_ITERATIONS = 16, 800
 _LONG_ROUND = 130  # steps, after which a dense estimate has more likely gone wrong than not learnt enough
-_BEFORE_FALLBACK = 200  # iterations, where exact steps can take over
+_BEFORE_FALLBACK = 350  # iterations, where exact steps can take over
 _SHORT_ROUNDS, _SHORT_ROUND = 6, 40  # so many rounds end after so many steps: lines are redrawn before they mislead
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
@@ -88,9 +87,9 @@ def _options(method: Method, variables: int) -> dict[str, object]:
         "warm_start_bound_push": push,
         "warm_start_slack_bound_push": push,
         "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
-        "limited_memory_max_history": 30 if method.dense_estimate else 12,
-        # Where there are no corners, IPOPT's usual first estimate overshoots, and each step is halved several times.
-        "limited_memory_initialization": "scalar1" if method.dense_estimate else "scalar4",
+        "limited_memory_max_history": 12 if method.one_dose else 30,
+        # With one dose, IPOPT's usual first estimate overshoots, and each step is halved several times.
+        "limited_memory_initialization": "scalar4" if method.one_dose else "scalar1",
         # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
         "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
         "max_iter": 300 if exact else 500,
@@ -146,14 +145,14 @@ class _Round:
     watched: np.ndarray | bool
     opened: np.ndarray
     missed: bool = True  # whether a decision that is not open would gain
+    bent: bool = True  # whether a level left the straight line that stood in for it
     again: bool = True
 
 
-def _after_converging(problem: Problem, done: _Round, broken: bool, transcription: Transcription) -> _Round:
+def _after_converging(problem: Problem, done: _Round, broken: bool, method: Method) -> _Round:
     """Whether what was left out, or was taken to be straight, calls for another round."""
-    point = done.result.screened.point
-    overdrawn = not transcription.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
-    bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
+    point, bent = done.result.screened.point, done.bent
+    overdrawn = not method.exact and problem.overdraft(point).max(initial=0) > _OVERDRAFT
     gain, missed = _still_to_gain(problem, done.result, done.opened) if bent or not done.opened.all() else (0.0, False)
     off_its_lines = bent and (gain > _MISSED or problem.cap_excess(point).max(initial=0) > _BEND)
     return replace(done, missed=missed, again=bool(broken or overdrawn or off_its_lines or missed))
@@ -174,7 +173,7 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
     options = _options(method, space.columns - int((~opened).sum()))
-    short = may_be_short and form.daily.any()
+    short = may_be_short and last.bent and form.daily.any()
     if dense:
         options["max_iter"] = _SHORT_ROUND if short else max(_LONG_ROUND, int(opened.sum()) // 2)
     seconds = Counter(before.seconds)
@@ -196,11 +195,13 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
         seconds=dict(seconds),
         curvature=transcription.curvature if isinstance(transcription, AdjointShooting) and not spoilt else None,
     )
-    done = _Round(result, watched, opened, last.missed)
+    bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
+    done = _Round(result, watched, opened, last.missed, bent)
     if not result.converged:
-        return replace(done, again=bool(dense and (spoilt or cut_off)))
+        again = bool(dense and (spoilt or cut_off))
+        return replace(done, again=again, missed=again and _still_to_gain(problem, result, opened)[1])
     broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
-    return _after_converging(problem, done, bool(broken), transcription)
+    return _after_converging(problem, done, bool(broken), method)
 
 
 def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline) -> Finished:

@@ -58,6 +58,7 @@ class Method:
         every = scenario.decide_every
         self._segment_days = options.segment_days or -(-scenario.counted_days // (_SEGMENTS * every)) * every
         self._days = scenario.counted_days
+        self.one_dose = len(problem.response.system.controls) == 1
         self._stages = problem.response.stages
         self._states = problem.response.feedback_compartments() * scenario.strata.count
         robust, few = len(problem.settings) > 1, problem.space.size <= _FEW_DECISIONS

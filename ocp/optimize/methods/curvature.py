@@ -8,6 +8,8 @@ from ocp.optimize.space import DoseSpace
 
 _FIRST_GUESS = 0.05  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
 _FIRST_CAUTION, _CAUTION_RANGE = 0.1, (1e-3, 1.0)  # in the same unit
+_WORTH_GOING_ON = 2e-5  # per cent: steps that gain less are not made longer
+_NEGLIGIBLE = 1e-6  # per cent: steps that gain less are made shorter, so that they stop crossing corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +41,15 @@ class Curvature:
     def hessian(self) -> np.ndarray:
         return self.matrix + np.diag(self.caution * self.scales)
 
-    def _caution_after(self, share_seen: float) -> float:
-        factor = 3 if share_seen > 1.2 else 1 / 1.3 if share_seen < 0.5 else 1
+    def _caution_after(self, expected: float, seen: float) -> float:
+        """`expected` is also twice what the step was to gain."""
+        factor = 1.0
+        if seen > 1.2 * expected:
+            factor = 3
+        elif seen < 0.5 * expected and expected > _WORTH_GOING_ON:
+            factor = 1 / 1.3
+        elif expected < _NEGLIGIBLE:
+            factor = 1.3
         return float(np.clip(factor * self.caution, *_CAUTION_RANGE))
 
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
@@ -49,7 +58,7 @@ class Curvature:
         bend, seen = step @ expected, step @ change
         if not bend > 1e-300:
             return self
-        caution = self._caution_after(seen / (bend + self.caution * self.scales @ step**2))
+        caution = self._caution_after(bend + self.caution * self.scales @ step**2, seen)
         if seen < 0.2 * bend:
             share = 0.8 * bend / (bend - seen)
             change = share * change + (1 - share) * expected
