@@ -37,7 +37,7 @@ _BEND = 2e-3  # by which a level may leave the straight line that stood in for i
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
 _ROUNDS, _MOST_ITERATIONS = 16, 800
 _LONG_ROUND = 130  # steps, after which a dense estimate has more likely gone wrong than not learnt enough
-_BEFORE_FALLBACK = 350  # iterations, where exact steps can take over
+_BEFORE_FALLBACK = 200  # iterations, where exact steps can take over
 _SHORT_ROUNDS, _SHORT_ROUND = 6, 40  # so many rounds end after so many steps: lines are redrawn before they mislead
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
 
@@ -169,7 +169,8 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
     opened = last.opened | (_promising(point, prices, method) if last.missed else prices.decisions > 1e-9)
     dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
-    curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature) if dense else None
+    must_settle = not method.has_fallback
+    curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature, must_settle) if dense else None
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
     options = _options(method, space.columns - int((~opened).sum()))

@@ -20,7 +20,8 @@ from ocp.optimize.solution import BEHIND, JOINED
 from ocp.threads import in_parallel
 
 _ROUND_STEPS, _ROUNDS = 2, 18
-_SETTLED = 1.0  # per cent of what is at stake, gained in a round
+_SETTLED = 0.1  # per cent of what is at stake, gained in a round; a start that still falls can hide a low hill
+_FAR = 1.0  # per cent behind
 _LEVEL = 0.02  # per cent: a hill below this parts no starts
 _CATCH_UP_ROUNDS = 8
 
@@ -71,7 +72,7 @@ def _drop_the_needless(problem: Problem, runners: Sequence[Runner], before: dict
         gain = abs(standing(before[runner]) - standing(point))
         if gain < _SETTLED and standing.share_a_valley(point, leader.screened.point):
             return JOINED
-        return BEHIND if standing(point) - best > max(_CATCH_UP_ROUNDS * gain, _SETTLED) else ""
+        return BEHIND if standing(point) - best > max(_CATCH_UP_ROUNDS * gain, _FAR) else ""
 
     running = [each for each in others if each.running]
     for runner, dropped in zip(running, in_parallel(verdict, running)):

@@ -35,6 +35,19 @@ def test_a_hill_keeps_starts_apart(plain):
     assert not standings.share_a_valley(east.point, west.point)
 
 
+def test_a_start_that_still_falls_is_not_stopped_short_of_a_better_optimum(country):
+    """The last doses do best at 40-49. The start that leads at first ends with them at 30-39, and has 322.3 deaths."""
+    ages = [f"{age}-{age + 9}" for age in range(0, 80, 10)] + ["80+"]
+    people = np.array([164564, 165338, 150998, 140486, 122298, 93487, 63929, 29174, 7573])
+    regions = {name: dict(zip(ages, (share * people).round())) for name, share in (("North", 0.3), ("South", 0.7))}
+    epidemic = {"population": regions, "trips": [[0, 9378], [9378, 0]], "r0": 1.39, "initial_infected": 0.00045}
+    vaccine = {"doses": 2, "ve_infection_1": 0.46, "ve_infection_2": 0.9, "ve_hospital_2": 0.8}
+    campaign = {"doses_per_day": 7407, "total_doses": 395772, "hesitancy": 0.11, "vaccine_waning_days": 414}
+    horizon = {"days": 360, "follow_up_days": 0, "subgroups.nurses": {"ages": "20-59", "share": 0.02}}
+    result = ocp.solve(ocp.load(country("FJI"), epidemic | vaccine | campaign | horizon), "deaths")
+    assert result.outcomes["deaths"] < 319.6  # f69d1e9, which stops no start, finds 318.6
+
+
 def test_the_number_of_threads_does_not_change_the_schedule(town, monkeypatch):
     schedules = []
     for threads in "13":

@@ -18,24 +18,26 @@ class Curvature:
 
     Long steps along directions that hardly matter keep running into new corners, and then IPOPT never settles. So a
     diagonal of `caution` is added, as by Levenberg and Marquardt: more after a step that met more curvature than
-    expected, and less after one that could have been longer.
+    expected, and less after one that could have been longer. If it `must_settle`, steps that gain little are held
+    back too. That can make it creep, so it is left out where exact steps can take over.
     """
 
     space: DoseSpace
     decisions: np.ndarray  # their indices, rising
     scales: np.ndarray  # a small group's doses bend the objective more
     matrix: np.ndarray
+    must_settle: bool
     caution: float = _FIRST_CAUTION
 
     @classmethod
-    def over(cls, space: DoseSpace, decisions: np.ndarray, known: "Curvature | None") -> "Curvature":
+    def over(cls, space: DoseSpace, decisions: np.ndarray, known: "Curvature | None", must_settle: bool) -> "Curvature":
         """What is known of some of the decisions is kept."""
         scales = 1 / space.people()[decisions].clip(1e-6, 10)
         matrix = np.diag(_FIRST_GUESS * scales)
         if known is not None and known.space is space:
             _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
             matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
-        return cls(space, decisions, scales, matrix)
+        return cls(space, decisions, scales, matrix, must_settle)
 
     @property
     def hessian(self) -> np.ndarray:
@@ -43,12 +45,12 @@ class Curvature:
 
     def _caution_after(self, expected: float, seen: float) -> float:
         """`expected` is also twice what the step was to gain."""
-        factor = 1.0
+        factor, gain = 1.0, expected if self.must_settle else np.inf
         if seen > 1.2 * expected:
             factor = 3
-        elif seen < 0.5 * expected and expected > _WORTH_GOING_ON:
+        elif seen < 0.5 * expected and gain > _WORTH_GOING_ON:
             factor = 1 / 1.3
-        elif expected < _NEGLIGIBLE:
+        elif gain < _NEGLIGIBLE:
             factor = 1.3
         return float(np.clip(factor * self.caution, *_CAUTION_RANGE))
 
