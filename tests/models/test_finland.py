@@ -50,4 +50,5 @@ def test_the_optimum_saves_what_is_known_to_be_possible(changes, saved):
     assert result.status == "optimal"
     assert result.baselines.loc["pop", "deaths"] - result.outcomes["deaths"] >= saved
     assert result.summary["undelivered_doses"] < 1e-4 * result.summary["doses"]
-    assert result.schedule.groupby("date")["doses"].sum().max() <= 30000
+    given = result.schedule.groupby("date")["doses"].sum()
+    assert (given - 30000).cumsum().max() <= 0  # unused doses are kept

@@ -67,7 +67,8 @@ def test_an_optimum_keeps_every_limit(town, supply, unused, capacity, shortest, 
     assert first[-1, 1] <= 20000 * (1 - hesitancy) + 1
 
 
-def test_the_dutch_optimum_beats_every_baseline_and_its_starts_agree():
+def test_the_dutch_optimum_beats_every_baseline_and_its_starts_agree(monkeypatch):
+    monkeypatch.setattr("ocp.optimize.race._drop_the_needless", lambda *_: None)  # each start runs to its end
     result = ocp.solve("netherlands", "deaths")
     assert (result.status, result.summary["method"]) == ("optimal", "single-shooting")
     assert result.outcomes["deaths"] < result.baselines["deaths"].min()

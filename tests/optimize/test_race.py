@@ -60,10 +60,12 @@ def test_a_second_try_uses_exact_steps(town, monkeypatch):
     from ocp.optimize import finish
 
     usual = finish._options
-    monkeypatch.setattr(finish, "_options", lambda way, n: usual(way, n) | ({} if way.exact else {"max_iter": 1}))
+    monkeypatch.setattr(
+        finish, "_options", lambda way, n: usual(way, n) | ({} if way.exact else {"max_wall_time": 1e-9})
+    )
     result = ocp.solve(ocp.load(town, {"decide_every": 2}), "deaths", starts=2)
     assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")
-    assert result.starts["status"][2] == "Maximum_Iterations_Exceeded"
+    assert result.starts["status"][2] == "Maximum_WallTime_Exceeded"
 
 
 @pytest.mark.parametrize(("size", "days"), [(2, 1), (2, 131), (40, 17), (150, 5)])
