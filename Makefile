@@ -4,16 +4,20 @@ BIN := .venv/bin
 # The tests that are quick, and between them use every dependency.
 QUICK := tests/inputs tests/rollout tests/output/test_starters.py tests/output/test_folders.py \
 	tests/output/test_export.py::test_labels_stay_text \
+	tests/app/test_server.py::test_only_the_apps_own_page_is_answered tests/app/test_forms.py \
 	tests/cli/test_commands.py::test_solve_prints_saves_and_never_overwrites \
 	tests/optimize/test_methods.py::test_the_three_methods_agree \
 	tests/studies/fitting/test_fit.py::test_known_parameters_are_recovered_and_the_scenario_is_ready \
 	tests/studies/test_sweep.py::test_a_cluster_gives_the_same_results_even_when_it_loses_a_worker \
 	tests/studies/test_trade_offs.py::test_spea2_keeps_dose_intervals_too
 
-.PHONY: solve test test-lowest lint results bench
+.PHONY: solve app test test-lowest lint results bench
 
 solve: .venv/.runs
 	$(BIN)/ocp solve --objective deaths
+
+app: .venv/.runs
+	$(BIN)/ocp app workbench
 
 test: .venv/.develops
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
@@ -37,7 +41,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.runs: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable '.[app]'
 	touch $@
 
 .venv/.develops: pyproject.toml | $(BIN)/python

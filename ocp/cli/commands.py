@@ -285,6 +285,18 @@ def read(
     session.show(ocp.read(file, key, scenario, set=session.table_options(set_), model=model), json)
 
 
+@app.command("app")
+def app_(
+    folder: Annotated[Path, Argument(help="Where its scenarios and runs are. It uses no file outside it.")] = Path(),
+    port: Annotated[int, Option(help="On this machine alone. By default, a free one.", show_default=False)] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Open a workbench in the browser."""
+    from ocp.app.server import serve
+
+    serve(folder, port, open_browser=not no_browser)
+
+
 @app.command("list")
 def list_(
     scenario: Annotated[str | None, Argument(help="Show this scenario's objectives and keys.")] = None,

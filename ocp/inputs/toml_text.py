@@ -12,8 +12,15 @@ from ocp.errors import InputError
 from ocp.inputs.tables.files import decode, read_bytes
 
 
+def read_text(path: Path) -> str:
+    return re.sub(r"\r+\n?", "\n", decode(read_bytes(path), path))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    text = re.sub(r"\r+\n?", "\n", decode(read_bytes(path), path))
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

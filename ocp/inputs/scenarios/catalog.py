@@ -20,6 +20,10 @@ _ROOT = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
 DEFAULT_SCENARIO = "netherlands"
 
 
+def built_in_folders() -> tuple[Path, Path]:
+    return _ROOT / "scenarios", _ROOT / "models"
+
+
 def built_in_scenarios() -> dict[str, Path]:
     return {path.parent.name: path for path in sorted((_ROOT / "scenarios").glob("*/scenario.toml"))}
 
@@ -64,11 +68,11 @@ def find_scenario(name: str | Path, file_name: str = "scenario.toml") -> Path:
             return candidate
     known = {key: file.with_name(file_name) for key, file in built_in_scenarios().items()}
     known = {key: file for key, file in known.items() if file.is_file()}
-    if str(name).lower() not in known:
-        raise InputError(
-            f"'{name}' is not a file, a folder with a {file_name}, or a built-in. {suggest(str(name), known)}"
-        )
-    return known[str(name).lower()]
+    if str(name).lower() in known:
+        return known[str(name).lower()]
+    if (path / "scenario.toml").is_file():  # a scenario may hold its own [fit]
+        return path / "scenario.toml"
+    raise InputError(f"'{name}' is not a file, a folder with a {file_name}, or a built-in. {suggest(str(name), known)}")
 
 
 @dataclass(frozen=True)

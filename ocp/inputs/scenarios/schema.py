@@ -134,19 +134,12 @@ SHARED_WITH_PRODUCTS = {
     if key.name not in ("daily_capacity", "regional_capacity", "fairness")
 }
 STATES = ("initial", "day_zero_state")  # tables of people by compartment
-# Keys with readers of their own.
-SPECIAL = (
-    "format_version",
-    "model",
-    "population",
-    "age_groups",
-    "subgroups",
-    "past.given",
-    "uncertainty",
-    "fit",
-    "past.measures",
-    "products",
-    "measures",
-    "costs",
-    *STATES,
-)
+# Keys with readers of their own. Of a shape, only whether it takes a file counts here.
+WITH_OWN_READERS = {
+    "population": Key("population", about="People by group, or by region and group; or a table's file.", by="stratum"),
+    "age_groups": Key("age_groups", [], "Bands to merge the population into.", by="list"),
+    "subgroups": Key("subgroups", None, 'Groups that are not ages, as in {nurses = {ages = "20-59", share = 0.02}}.'),
+    "past.given": Key("given", None, "Doses already given: a table's file.", by="stratum"),
+    "past.measures": Key("measures", None, "Measures already taken: a table's file.", by="stratum"),
+}
+SPECIAL = ("format_version", "model", *WITH_OWN_READERS, "uncertainty", "fit", "products", "measures", "costs", *STATES)

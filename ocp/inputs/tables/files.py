@@ -21,6 +21,7 @@ from typing import Any
 
 from ocp.errors import InputError, suggest, warn
 from ocp.inputs import sizes
+from ocp.inputs.confinement import require_readable
 from ocp.inputs.tables.account import Unsettled
 
 Cell = str | float | date | None
@@ -39,6 +40,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def read_bytes(path: Path) -> bytes:
+    require_readable(path)
     try:
         sizes.require_at_most(path.stat().st_size, sizes.MAX_FILE_BYTES, f"{path}: bytes", _TRIM)
         return path.read_bytes()

@@ -1,0 +1,64 @@
+"""Starts and stops the app's server."""
+
+import errno
+import os
+import secrets
+import signal
+import socket
+import tempfile
+import warnings
+import webbrowser
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from ocp.errors import InputError, OcpWarning
+from ocp.extras import missing_extra
+from ocp.inputs.confinement import confine_to
+
+LOOPBACK = "127.0.0.1"
+
+
+def _listening(port: int) -> socket.socket:
+    if not 0 <= port <= 65535:
+        raise InputError(f"--port: {port} must be from 1 to 65535.")
+    try:
+        return socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
+        raise InputError(f"--port: {port} {cause}. Choose another, or leave it out to get a free one.") from None
+
+
+def _scratch_inside(folder: Path) -> tempfile.TemporaryDirectory[str]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(prefix=".uploads-", dir=folder, ignore_cleanup_errors=True)
+    except OSError as error:
+        raise InputError(f"{folder}: is no folder that can be written ({error.strerror}). Choose another.") from None
+
+
+def serve(folder: Path, port: int, open_browser: bool) -> None:
+    """Until Ctrl-C. Port 0 is any free one."""
+    if not all(map(find_spec, ("shiny", "plotly", "tomlkit"))):
+        raise missing_extra("app", "`ocp app`", "Shiny and Plotly")
+    import uvicorn
+
+    from ocp.app.guard import Guard
+    from ocp.app.jobs import Jobs
+    from ocp.app.page import workbench
+
+    folder, token = folder.expanduser().resolve(), secrets.token_urlsafe(24)
+    with _listening(port) as listener, _scratch_inside(folder) as scratch, Jobs() as jobs:
+        os.chdir(folder)  # every path on the page, and in the commands that it shows, starts here
+        confine_to(folder)
+        tempfile.tempdir = scratch  # Shiny keeps uploads there
+        warnings.simplefilter("ignore", OcpWarning)  # the page shows them
+        port = listener.getsockname()[1]
+        config = uvicorn.Config(Guard(workbench(jobs), port, token), log_level="error", timeout_graceful_shutdown=2)
+        address = f"http://{LOOPBACK}:{port}/{token}/"
+        print(f"Open {address}\nIt works in {folder}. Ctrl-C stops it.", flush=True)
+        if open_browser:
+            webbrowser.open(address)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too tidies up
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])

@@ -1,0 +1,39 @@
+"""A file from the page. It joins the folder only when it is used, and never in the place of another."""
+
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from ocp.app import workspace
+from ocp.errors import InputError
+from ocp.inputs.confinement import is_inside
+
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".gz", ".zip")
+
+
+@dataclass(frozen=True)
+class Upload:
+    path: Path  # in the scratch folder, under its own name
+
+    @classmethod
+    def of(cls, files: Any, suffixes: Sequence[str]) -> "Upload":
+        """`files` is Shiny's record of it, which the page could have made up."""
+        name, received = PureWindowsPath(files[0]["name"]), Path(files[0]["datapath"])
+        if name.suffix.lower() not in suffixes:
+            raise InputError(f"{name.name}: is not a file that can be used here. Choose one of: {', '.join(suffixes)}.")
+        if not is_inside(received, Path(tempfile.gettempdir())) or not received.is_file():
+            raise InputError(f"{name.name}: did not arrive. Upload it again.")
+        path = workspace.unused(Path(tempfile.mkdtemp()), name.stem, name.suffix.lower())
+        return cls(received.rename(path))
+
+    def kept_in(self, folder: Path) -> Path:
+        path = workspace.unused(folder, self.path.stem, self.path.suffix)
+        if path.name == "summary.json":  # it would make the folder look like a run
+            path = workspace.unused(folder, "table", path.suffix)
+        try:
+            return shutil.copyfile(self.path, path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}). Check the folder.") from None
