@@ -2,7 +2,10 @@
 
 import argparse
 import json
+import statistics
 import tempfile
+import timeit
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -98,6 +101,23 @@ def countries(folder: Path) -> None:
     )
 
 
+def orders(folder: Path) -> None:
+    from ocp.app import priority_list
+    from ocp.app.runs import Run
+
+    two_doses = {"doses": 2, "follow_up_days": 730}
+    scenarios = {name: ocp.load(name) for name in ("netherlands", "netherlands-products", "finland")}
+    scenarios["A country with two doses and follow-up"] = ocp.load(ocp.new(folder / "KEN", country="KEN"), two_doses)
+    rows = []
+    for number, (name, scenario) in enumerate(scenarios.items()):
+        run = Run.of(ocp.solve(scenario, "deaths", time_limit=10).save(folder / str(number)))
+        order = priority_list.groups_in_order(run)[::-1]
+        seconds = statistics.median(timeit.repeat(partial(priority_list.scored, run, order), number=1, repeat=5))
+        whole = command("simulate", run.folder, "--strategy", " > ".join(order), repeats=3)
+        rows.append([name, f"{seconds:.2f}", f"{seconds / whole.seconds:.2f}"])
+    show("orders", pd.DataFrame(rows, columns=["Scenario", "Seconds", "× `ocp simulate`"]))
+
+
 def spea2(_: Path) -> None:
     from benchmarks import hypervolume
 
@@ -122,7 +142,7 @@ def fitting(_: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (commands, countries, scale, cases, ordinary, fitting, intervals, spea2, textbook)
+        for part in (commands, orders, countries, scale, cases, ordinary, fitting, intervals, spea2, textbook)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

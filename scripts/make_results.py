@@ -19,6 +19,7 @@ from scripts.measures import reopening
 from scripts.netherlands import netherlands
 from scripts.pages import ROOT, fill, keep
 from scripts.products import boosters, products
+from scripts.tutorial import tutorial
 
 # Molla et al. (2022), Table 5, for R = 0.75, 1, 1.25 and 1.5: deaths, then incidence, against Pop.
 TABLE_5 = {
@@ -48,6 +49,13 @@ def finland(_: Path) -> None:
             rows.append([r_eff, name, *(ours[name] - ours["pop"]), *paper])
     table = pd.DataFrame(rows, columns=["r_eff", "strategy", "deaths", "incidence", "paper_deaths", "paper_incidence"])
     keep(table, "finland-table-5")
+    best = table.query("r_eff == 1.5 and strategy == 'optimised, daily'").iloc[0]
+    fill(
+        "README.md",
+        "finland",
+        f"- [Finland](docs/finland.md#table-5), 5 regions by 9 ages: {-best['deaths']:.0f} deaths fewer than "
+        f"sharing by population at R = 1.5, where the paper's optimiser saves {-best['paper_deaths']:.0f}.",
+    )
     for key, form in (("deaths", "{:+,.2f}"), ("incidence", "{:+,.0f}")):
         text = table[key].map(form.format) + table[f"paper_{key}"].map(f" ({form})".format, na_action="ignore").fillna(
             ""
@@ -142,7 +150,7 @@ def decisions(_: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (netherlands, products, boosters, reopening, finland, italy, wuhan, review, decisions)
+        for part in (netherlands, products, boosters, reopening, finland, italy, wuhan, review, decisions, tutorial)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder with netherlands/, italy/ and wuhan/")

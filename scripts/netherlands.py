@@ -129,4 +129,12 @@ def netherlands(data: Path) -> None:
     )
     headline = comparison.table.drop(index="none")[["deaths", "infections", "hospitalizations", "peak-hospital"]]
     fill("README.md", "comparison", headline.map(number).reset_index().rename(columns=str.capitalize))
+    deaths = headline["deaths"].map(number)
+    fill(
+        "README.md",
+        "result",
+        "With the doses that the Netherlands had in 2021, this schedule gives "
+        f"{deaths['min-deaths']} [reported deaths](docs/netherlands.md#the-fit) in the model, from January to August. "
+        f"Serving the oldest first gives {deaths['oldest-first']}, and all ages alike {deaths['pro-rata']}.",
+    )
     save_png(comparison.results["min-deaths"].plot, REFERENCE / "netherlands-schedule.png")

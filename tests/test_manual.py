@@ -1,37 +1,41 @@
 """Runs the manual's examples, page by page, each in an empty folder."""
 
 import re
-import shlex
-import subprocess
-import sys
-import tomllib
-from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from ocp.inputs.scenarios.schema import KEYS
+from scripts.examples import blocks, run_examples
+from scripts.pages import ROOT
+from scripts.tutorial import TUTORIAL, excerpts
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```(sh|python|toml|csv)\n(.*?)^```", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page) and page != TUTORIAL], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path):
+    assert all(run_examples(page, tmp_path).values())
+    assert all(len(text.splitlines()) < 60 for _, text in blocks(page))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, command):
-    for language, text in blocks(page):
-        if file := re.match(r"# (\S+\.(?:py|toml|csv))\n", text):
-            assert len(text.splitlines()) < 60
-            (command.folder / file[1]).write_text(text)
-        elif language == "toml":
-            assert tomllib.loads(text)
-        elif language == "python":
-            assert subprocess.run([sys.executable, "-c", text], cwd=command.folder).returncode == 0
-        else:
-            for line in text.splitlines():
-                assert command(*shlex.split(line.removeprefix("ocp ")))
+def test_the_tutorial_shows_what_it_says(tmp_path):
+    """Its figures move a little with the year of the population, so its claims are checked."""
+    shown = excerpts(run_examples(TUTORIAL, tmp_path))
+    assert re.findall(r"<!-- (?!end)(\w+) -->", TUTORIAL.read_text()) == list(shown)
+    low, high = re.search(r"r0 .* (\S+) to (\S+)", shown["fit"]).groups()
+    assert float(low) < 1.7 < float(high) < 2
+    assert "1,050,000 in all" in shown["read"] and re.search(r"priority to [^.]*80\+", shown["plan"])
+    draws = pd.read_csv(tmp_path / "robust" / "samples.csv").pivot(index="draw", columns="strategy", values="deaths")
+    assert (draws["nominal optimum"] < draws["pro-rata"]).mean() > 0.9
+    assert draws["nominal optimum"].mean() == pytest.approx(draws["oldest-first"].mean(), rel=0.01)
+    assert (tmp_path / "rule" / "report.html").is_file() and (tmp_path / "schedule.xlsx").is_file()
+
+
+def test_every_shipped_data_file_has_its_terms():
+    listed = re.findall(r"`([^`]+)`", (ROOT / "docs" / "data.md").read_text())
+    for path in (ROOT / "scenarios").glob("*/*"):
+        assert any(path.match(pattern) for pattern in listed if "/" in pattern), path
 
 
 def test_links_lead_somewhere():

@@ -93,6 +93,7 @@ def date_axis(axis: Axes, scenario: Scenario, most: int = 8) -> None:
     if len(ticks) < 3:
         ticks, form = list(range(0, scenario.counted_days + 1, 7 if scenario.counted_days > 13 else 1)), "%d %b"
     ticks = ticks[:: -(-len(ticks) // most)]
+    ticks = [day for day in ticks if day < 0.99 * scenario.counted_days]  # a label at the edge would be cut off
     dates = [scenario.date_of(day) for day in ticks]
     years = [
         (f" {day.year}" if index == 0 or day.year != dates[index - 1].year else "") for index, day in enumerate(dates)
