@@ -133,7 +133,7 @@ def netherlands(data: Path) -> None:
     fill(
         "README.md",
         "result",
-        "With the doses that the Netherlands had in 2021, this schedule gives "
+        "With the Dutch supply of the first half of 2021, kept up after June, the schedule below gives "
         f"{deaths['min-deaths']} [reported deaths](docs/netherlands.md#the-fit) in the model, from January to August. "
         f"Serving the oldest first gives {deaths['oldest-first']}, and all ages alike {deaths['pro-rata']}.",
     )
