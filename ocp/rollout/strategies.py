@@ -1,6 +1,7 @@
 """The baseline strategies, by name."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,12 +44,24 @@ def baseline_names(scenario: Scenario) -> list[str]:
     return list(dict.fromkeys([*names, *regional, scenario.strategies.standard]))
 
 
+def _tiers_of_names(text: str, groups: Sequence[str]) -> list[list[str]]:
+    """A separator within a group's own name, as in "BMI > 40", is hidden while the text is split."""
+    named = [group for group in groups if isinstance(label_of(group), str)]
+    spellings = {name for group in named for name in (group, group.split("(")[0].strip()) if re.search("[>,&]", name)}
+    hidden = {name: f"\0{number}\0" for number, name in enumerate(sorted(spellings, key=len, reverse=True))}
+    for name, mark in hidden.items():
+        text = text.replace(name, mark)
+    names = {mark: name for name, mark in hidden.items()}
+    tiers = [re.split(r"\s*,\s*(?![^\[]*\))|\s+&\s+", part) for part in re.split(r"\s*>(?!=)\s*", text.strip())]
+    return [[names.get(word, word) for word in tier] for tier in tiers]
+
+
 def _priority_list(scenario: Scenario, text: str) -> list[np.ndarray]:
     groups, tiers = scenario.dose_groups, []
     taken = np.zeros(len(groups.labels), dtype=bool)
-    for part in re.split(r"\s*>(?!=)\s*", text.strip()):
+    for names in _tiers_of_names(text, groups.strata.groups):
         tier = np.zeros_like(taken)
-        for name in re.split(r"\s*,\s*(?![^\[]*\))|\s+&\s+", part):
+        for name in names:
             try:
                 chosen = np.zeros(len(groups.strata.groups))
                 chosen[slice(None) if name.lower() == "rest" else groups.strata.select(label_of(name))] = 1

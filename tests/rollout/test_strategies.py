@@ -30,6 +30,14 @@ def test_a_priority_list_moves_on_and_leaves_out_whom_it_omits():
         ocp.simulate("netherlands", "65+ > rest")
 
 
+@pytest.mark.parametrize("name", ["BMI > 40", "teachers, carers", "A & E staff"])
+def test_a_priority_list_takes_names_that_hold_its_separators(town, name):
+    scenario = ocp.load(town, {"subgroups": {name: {"ages": "0-59", "share": 0.1}}})
+    (label,) = (group for group in scenario.strata.groups if name in group)
+    for written in (name, label):
+        assert daily(scenario, f"{written} > 60+").loc[:5, label].tolist() == [700] * 6
+
+
 def test_stock_carries_over_and_capacity_holds_it_back(town):
     lump = {"doses_per_day": {"2021-01-04": 1000, "2021-01-05": 0}, "daily_capacity": 400}
     assert daily(ocp.load(town, lump), "oldest-first")["60+"][:4].tolist() == [400, 0, 0, 0]
