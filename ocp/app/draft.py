@@ -75,14 +75,14 @@ class Draft:
 
     def with_value(self, place: Place, value: Any) -> "Draft":
         """None takes the key out."""
-        wanted, text = tomllib.loads(self.text), ""
+        wanted = tomllib.loads(self.text)
         _put(wanted, place, value)
         with suppress(ValueError, tomlkit.exceptions.TOMLKitError):
             document = tomlkit.parse(self.text)
             _put(document, place, value if value in (None, {}) else tomlkit.value(inline(value)))
             text = re.sub(rf"(?m)^({re.escape(place[-1])} = .*?) *# ASSUMPTION.*", r"\1", tomlkit.dumps(document))
-            text = text if tomllib.loads(text) == wanted else ""
-            return replace(self, text=text or to_toml(wanted))
+            if tomllib.loads(text) == wanted:
+                return replace(self, text=text)
         return replace(self, text=to_toml(wanted))  # where tomlkit fails, the values count more than the comments
 
     @cached_property

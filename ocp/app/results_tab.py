@@ -86,9 +86,9 @@ def _figures(run: Run) -> TagChild:
 
 
 def _advice(run: Run) -> TagChild:
-    if not run.advice:
+    if not (advice := run.advice):
         return None
-    title, *paragraphs = run.advice
+    title, *paragraphs = advice
     status = _STATUSES.get(run.summary.get("status", ""))
     return [
         tags.section(tags.h2(title), [tags.p(each) for each in paragraphs], class_="advice"),
@@ -97,8 +97,8 @@ def _advice(run: Run) -> TagChild:
 
 
 def _repeating(run: Run) -> TagChild:
-    if run.command:
-        return [tags.p("In the app's folder, this command repeats the run:"), tags.pre(run.command, tabindex="0")]
+    if command := run.command:
+        return [tags.p("In the app's folder, this command repeats the run:"), tags.pre(command, tabindex="0")]
     scenario = (run.folder / "scenario.toml").as_posix()
     return tags.p(f"This run was made outside the app. Its command, with {scenario} as the scenario, repeats it.")
 

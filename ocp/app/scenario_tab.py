@@ -159,7 +159,7 @@ def connect(inputs: Inputs, draft: reactive.Value[Draft | None]) -> None:
 
     @reactive.effect
     def _offer_keys() -> None:
-        with suppress(OcpError), reactive.isolate():
+        with reactive.isolate():
             chosen = inputs.table_key()
         if current := draft():
             with suppress(OcpError):
