@@ -15,7 +15,9 @@ def blocks(page: Path) -> list[tuple[str, str]]:
 
 def _python(words: list[str], folder: Path) -> str:
     environment = os.environ | {"OCP_THREADS": "2"}
-    ended = subprocess.run([sys.executable, *words], cwd=folder, env=environment, capture_output=True, text=True)
+    ended = subprocess.run(
+        [sys.executable, *words], cwd=folder, env=environment, capture_output=True, text=True, timeout=300
+    )
     if ended.returncode or "Traceback" in ended.stderr:
         raise RuntimeError(f"{shlex.join(words)}\n{ended.stderr}")
     return ended.stdout
@@ -29,7 +31,7 @@ def run_examples(page: Path, folder: Path) -> dict[str, str]:
             with (folder / file[2]).open("a" if file[1] else "w", encoding="utf-8") as opened:
                 opened.write(text)
         elif language == "toml":
-            tomllib.loads(text)
+            assert tomllib.loads(text)
         elif language == "python":
             _python(["-c", text], folder)
         else:
