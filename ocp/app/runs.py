@@ -1,6 +1,5 @@
 """A run folder, as the app reads it."""
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,9 +13,10 @@ import ocp
 from ocp.app import workspace
 from ocp.errors import InputError
 from ocp.inputs.scenarios.keys import flatten
+from ocp.inputs.tables.files import read_bytes
 from ocp.inputs.toml_text import inline, read_text, read_toml
 from ocp.modeling.system import System
-from ocp.output.folders import FORMAT_VERSION
+from ocp.output.folders import parse_summary
 from ocp.output.tables import stored_schedule
 
 COMMAND_FILE = "command.txt"
@@ -53,14 +53,7 @@ class Run:
 
     @classmethod
     def of(cls, folder: Path) -> "Run":
-        try:
-            summary = json.loads(read_text(folder / "summary.json"))
-            readable = summary["format_version"] == FORMAT_VERSION
-        except (ValueError, KeyError, TypeError):
-            readable = False
-        if not readable:
-            raise InputError(f"{folder}: is damaged, or from a later release. Run its command again, or upgrade.")
-        return cls(folder, summary)
+        return cls(folder, parse_summary(read_bytes(folder / "summary.json"), folder))
 
     @property
     def name(self) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ocp.errors import InputError
 from ocp.inputs.confinement import is_inside
 from ocp.inputs.toml_text import read_toml
-from ocp.output.folders import safe_name
+from ocp.output.folders import safe_name, unused_path
 
 RESULTS = Path("results")
 _DEPTH, _MOST_FOLDERS = 3, 2000
@@ -70,6 +70,4 @@ def named(folder: Path, name: str, suffix: str = "", taken: Collection[Path] = (
 
 def unused(folder: Path, name: str, suffix: str = "", taken: Collection[Path] = ()) -> Path:
     """The same, with a number where the name is taken."""
-    stem = _stem(name) or "new"
-    paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in itertools.count(1))
-    return inside(next(path for path in paths if not os.path.lexists(path) and path not in taken))
+    return inside(unused_path(folder, _stem(name) or "new", suffix, taken))

@@ -5,7 +5,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,12 +29,17 @@ def check_free(folder: Path, force: bool) -> None:
         raise InputError(f"{folder}: holds an earlier run. Choose another --out, or replace it with --force.")
 
 
-def unused_folder(name: str) -> Path:
-    """results/NAME, or results/NAME-2 and so on."""
-    folder, number = Path("results") / safe_name(name), 1
-    while (free := folder if number == 1 else folder.with_name(f"{folder.name}-{number}")).exists():
+def unused_path(folder: Path, stem: str, suffix: str = "", taken: Collection[Path] = ()) -> Path:
+    """STEM, or STEM-2 and so on."""
+    path, number = folder / f"{stem}{suffix}", 1
+    while os.path.lexists(path) or path in taken:
         number += 1
-    return free
+        path = folder / f"{stem}-{number}{suffix}"
+    return path
+
+
+def unused_folder(name: str) -> Path:
+    return unused_path(Path("results"), safe_name(name))
 
 
 def safe_name(name: str) -> str:
@@ -105,8 +110,13 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"Choose one inside it: {', '.join(inner)}." if inner else "Give a folder that solve or simulate wrote."
         )
         raise InputError(f"{folder}: is not a run folder with a schedule. {remedy}")
+    return parse_summary((folder / "summary.json").read_bytes(), folder)
+
+
+def parse_summary(stored: bytes, folder: Path) -> dict[str, Any]:
+    """Of any kind of run folder, if this release reads its format."""
     try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
+        summary = json.loads(stored)
         version = summary["format_version"]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / 'summary.json'}: is damaged. Run the command that wrote it again.") from None
