@@ -1,5 +1,4 @@
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -8,8 +7,6 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
 
 class Server:
@@ -42,15 +39,13 @@ def server(tmp_path):
 
 
 @pytest.fixture
-def page(server):
+def page(chromium, server):
     """Anything that it asks of another address fails the test, and so does an error in its scripts."""
-    if not BROWSER:
-        pytest.skip("needs Chromium")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER)
+        browser = playwright.chromium.launch(executable_path=chromium)
         opened, asked, errors = browser.new_page(viewport={"width": 1280, "height": 900}), [], []
         opened.on("request", lambda request: asked.append(request.url))
         opened.on("websocket", lambda socket: asked.append(socket.url.replace("ws:", "http:")))

@@ -2,14 +2,12 @@ import html
 import json
 import os
 import re
-import shutil
 import subprocess
 
 import pytest
 
 import ocp
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
@@ -45,14 +43,13 @@ def test_a_report_leads_with_the_decision_and_needs_no_other_file(pages):
         assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
 @pytest.mark.parametrize("width", [1280, 375])
 @pytest.mark.parametrize("name", ["solve", "compare"])
-def test_a_report_fits_a_desktop_and_a_phone(pages, tmp_path, name, width):
+def test_a_report_fits_a_desktop_and_a_phone(chromium, pages, tmp_path, name, width):
     (tmp_path / "probe.html").write_text(PROBE.replace("WIDTH", str(width)).replace("PAGE", html.escape(pages[name])))
     flags = [*FLAGS.split(), f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
     shown = subprocess.run(
-        [BROWSER, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=90
+        [chromium, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=90
     )
     found = json.loads(re.search(r"<body>(\{.*?\})", shown.stdout)[1])
     assert found["overflow"] == found["broken"] == 0 and found["images"] >= 3
