@@ -15,6 +15,7 @@ import pandas as pd
 from ocp.errors import InputError, suggest
 from ocp.extras import missing_extra
 from ocp.inputs.scenarios.catalog import built_in_scenarios, data_folder, files_named_in
+from ocp.inputs.values.reciprocity import imbalance
 from ocp.output.spreadsheets import write_csv
 
 _DAILY_SUPPLY = 0.003  # of the population
@@ -101,6 +102,14 @@ def life_table(country: str, year: int) -> pd.DataFrame:
     return pd.DataFrame({"age": ages, "life_years": np.average(years, axis=0, weights=alive).round(2)})
 
 
+def _may_look_turned(contacts: pd.DataFrame, population: pd.DataFrame) -> bool:
+    """The source's rows are always the persons, but a very old population can balance its matrix better turned."""
+    matrix, people = contacts.drop(columns="age_group").to_numpy(), population["population"].to_numpy()
+    last = len(matrix) - 1
+    people = np.append(people[:last], people[last:].sum())
+    return imbalance(matrix.T, people) < imbalance(matrix, people)
+
+
 def write_country(country: str, folder: Path) -> None:
     name, year, population, contacts = country_tables(country)
     write_csv(population, folder / "population.csv")
@@ -108,6 +117,12 @@ def write_country(country: str, folder: Path) -> None:
     write_csv(life_table(country, year), folder / "life_years.csv")
     doses = int(float(f"{_DAILY_SUPPLY * population['population'].sum():.2g}"))
     text = Template(Path(__file__).with_name("country.toml").read_text(encoding="utf-8")).substitute(
-        country=json.dumps(name, ensure_ascii=False)[1:-1], year=year, start=date.today(), doses=doses, half=doses // 2
+        country=json.dumps(name, ensure_ascii=False)[1:-1],
+        year=year,
+        start=date.today(),
+        doses=doses,
+        half=doses // 2,
+        # Elsewhere it is left out, so that a matrix of the user's own is still checked.
+        orientation=", transpose = false" if _may_look_turned(contacts, population) else "",
     )
     (folder / "scenario.toml").write_text(text, encoding="utf-8")

@@ -1,7 +1,9 @@
 import re
 import socket
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ocp
@@ -36,6 +38,28 @@ def test_a_copy_stands_alone(tmp_path):
 def test_the_population_is_that_of_each_age(country):
     people = ocp.load(country("KEN")).strata.population[0]
     assert (people[1:-1] > people[2:]).all() and 0.002 < people[-1] / people.sum() < 0.01
+
+
+@pytest.mark.parametrize("code", ["JPN", "MCO", "KEN"])
+def test_a_countrys_matrix_is_never_turned_or_doubted(tmp_path, code):
+    path = ocp.new(tmp_path / code, country=code)
+    with warnings.catch_warnings(action="error", category=ocp.OcpWarning):
+        read = ocp.load(path)["parameters.contacts"]
+    as_given, turned = (
+        ocp.load(path, {"contacts": {"file": str(path.with_name("contacts.csv")), "reciprocal": True, "transpose": t}})
+        for t in (False, True)
+    )
+    assert np.array_equal(read, as_given["parameters.contacts"]) and not np.allclose(
+        read, turned["parameters.contacts"]
+    )
+
+
+def test_a_turned_matrix_put_in_a_countrys_place_is_still_noticed(tmp_path):
+    path = ocp.new(tmp_path / "kenya", country="KEN")
+    file = path.with_name("contacts.csv")
+    pd.read_csv(file, index_col=0).T.to_csv(file, index_label="age_group")
+    with pytest.warns(ocp.OcpWarning, match="looks transposed"):
+        ocp.load(path)
 
 
 def test_every_commented_line_can_be_switched_on(country):
