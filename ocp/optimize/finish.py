@@ -16,10 +16,10 @@ from ocp.optimize.deadline import Deadline
 from ocp.optimize.exact_form import ExactForm, exact_form
 from ocp.optimize.ipopt import CONVERGED, solve_nlp
 from ocp.optimize.linear import LinearModel, Step, Stepper
+from ocp.optimize.method import Method
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.single_shooting import AdjointShooting
 from ocp.optimize.nlp import Nlp
-from ocp.optimize.options import Method
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.screen import Screened, linearised
 
@@ -70,7 +70,7 @@ def lagrangian(
     return (weights @ form.on_outputs[own]).reshape(point.outputs.shape), float(weights[1:] @ room[1:].clip(0))
 
 
-def _options(method: Method, variables: int) -> dict[str, object]:
+def _options(method: Method, variables: int, one_dose: bool) -> dict[str, object]:
     """A warm start: the barrier begins where it is to end, and the iterate stays near its bounds."""
     exact, barrier = method.exact, min(_COMPLEMENTARITY / variables, 1e-5)
     push = 1e-3 if exact else min(10 * barrier, 1e-5)
@@ -87,9 +87,11 @@ def _options(method: Method, variables: int) -> dict[str, object]:
         "warm_start_bound_push": push,
         "warm_start_slack_bound_push": push,
         "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
-        "limited_memory_max_history": 12 if method.one_dose else 30,
+        # A bound's multiplier stays this near to what the barrier gives it. Far from that, steps jam at the bounds.
+        "kappa_sigma": 1e3,
+        "limited_memory_max_history": 12 if one_dose else 30,
         # With one dose, IPOPT's usual first estimate overshoots, and each step is halved several times.
-        "limited_memory_initialization": "scalar4" if method.one_dose else "scalar1",
+        "limited_memory_initialization": "scalar4" if one_dose else "scalar1",
         # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
         "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
         "max_iter": 300 if exact else 500,
@@ -173,7 +175,7 @@ def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bo
     curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature, must_settle) if dense else None
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
-    options = _options(method, space.columns - int((~opened).sum()))
+    options = _options(method, space.columns - int((~opened).sum()), len(problem.response.system.controls) == 1)
     short = may_be_short and last.bent and form.daily.any()
     if dense:
         options["max_iter"] = _SHORT_ROUND if short else max(_LONG_ROUND, int(opened.sum()) // 2)

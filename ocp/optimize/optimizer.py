@@ -18,7 +18,8 @@ from ocp.optimize.goal import Goal
 from ocp.optimize.grid import prompt_grid, usual_grid
 from ocp.optimize.job import Candidate, Draws, Job
 from ocp.optimize.linear import feasible_space, nearest_within_limits
-from ocp.optimize.options import Method, Options
+from ocp.optimize.method import Method, choose_method
+from ocp.optimize.options import Options
 from ocp.optimize.problem import Problem
 from ocp.optimize.response import Response
 from ocp.optimize.screen import SCREENING, screen, unscreened
@@ -106,7 +107,7 @@ class Optimizer:
 
     def _solved(self, job: Job, warm: Sequence[Rollout], starts: int, others: Sequence[Rollout]) -> Solution:
         problem = self._problem_of(job)
-        method = Method(problem, self.options)  # refused here, before any work, if it would not fit
+        method = choose_method(problem, self.options)  # refused here, before any work, if it would not fit
         if not problem.space.size or any(each.usable and each.value == 0 for each in job.baselines):
             return _without_choice(job, method)
         rivals = [*job.baselines, *map(job.judged, [*self.campaign.other_heuristics, *warm, *others])]

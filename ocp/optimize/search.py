@@ -12,7 +12,7 @@ from ocp.optimize.finish import Finished, finish
 from ocp.optimize.grid import Grid
 from ocp.optimize.job import Candidate, Job
 from ocp.optimize.linear import feasible_space, nearest_within_limits, project
-from ocp.optimize.options import Method
+from ocp.optimize.method import Method, choose_method
 from ocp.optimize.problem import NARROW, Problem
 from ocp.optimize.race import Runner, race
 from ocp.optimize.screen import Screened, screen, unscreened
@@ -150,7 +150,7 @@ def _better_export(job: Job, problem: Problem, finished: Finished) -> Candidate:
 def finish_start(job: Job, screening: Screening, second_try: bool) -> Attempt:
     """Smoothing and rounding shift an outcome a little, so each cap is shifted until the export meets it."""
     goal, name, began = job.goal, screening.start.name, time.perf_counter()
-    method = Method(screening.problem, job.options, second_try)
+    method = choose_method(screening.problem, job.options, second_try)
     problem, screened = _refined(job, screening, method)
     refined = result = _exported(job, problem, screened, name)
     seconds, iterations = Counter[str]({"refining": time.perf_counter() - began}), 0

@@ -138,6 +138,6 @@ def test_the_three_methods_agree(request, name):
 
 
 def test_a_method_that_would_not_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("ocp.optimize.options._memory_bytes", lambda: 2e9)
+    monkeypatch.setattr("ocp.optimize.method._memory_bytes", lambda: 2e9)
     with pytest.raises(ocp.InputError, match=r"would need about \d+ GB.*Use --method single-shooting"):
         ocp.solve("finland", method="collocation")

@@ -61,7 +61,7 @@ def test_a_second_try_uses_exact_steps(town, monkeypatch):
 
     usual = finish._options
     monkeypatch.setattr(
-        finish, "_options", lambda way, n: usual(way, n) | ({} if way.exact else {"max_wall_time": 1e-9})
+        finish, "_options", lambda way, *more: usual(way, *more) | ({} if way.exact else {"max_wall_time": 1e-9})
     )
     result = ocp.solve(ocp.load(town, {"decide_every": 2}), "deaths", starts=2)
     assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")

@@ -1,0 +1,123 @@
+"""Which transcription and which Hessian IPOPT gets for a problem."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.optimize.exact_form import ExactForm
+from ocp.optimize.methods.curvature import Curvature
+from ocp.optimize.methods.single_shooting import AdjointShooting
+from ocp.optimize.methods.transcription import Transcription
+from ocp.optimize.options import Options
+from ocp.optimize.problem import Point, Problem
+
+_SEGMENTS = 6
+_ELEMENT_DAYS = 3.5
+_AFFORDABLE_FLOPS = 4e10  # for one exact Hessian
+_AFFORDABLE_STAGES = 400  # each is chained in Python; beyond this, many quasi-Newton steps cost less
+_PLATEAU_ALLOWANCE = 12  # times both
+_FEW_DECISIONS = 100  # a quasi-Newton estimate learns so few directions quickly
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    exact: bool  # whether the Hessian is
+    dense_estimate: bool  # of it, where it is not exact
+    has_fallback: bool  # whether a second try would take exact steps
+    segment_days: int
+    degree: int
+
+    def transcribe(
+        self, problem: Problem, form: ExactForm, point: Point, opened: np.ndarray, curvature: Curvature | None
+    ) -> Transcription:
+        if not self.exact:
+            return AdjointShooting(problem, form, point, curvature)
+        from ocp.optimize.methods.stages import Stages
+
+        if self.name == "collocation":
+            from ocp.optimize.methods.collocation import Collocation
+
+            return Collocation(Stages(problem, point, opened), form, point, self.degree, _ELEMENT_DAYS)
+        from ocp.optimize.methods.multiple_shooting import MultipleShooting
+
+        return MultipleShooting(Stages(problem, point, opened), form, point, self.segment_days)
+
+
+class _ExactCost:
+    """What exact Hessians would take on a problem. The constants are from measured runs."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._scenario, self._space = problem.response.system.scenario, problem.space
+        self.days, self._stages = problem.response.days, problem.response.stages
+        self.states = problem.response.feedback_compartments() * self._scenario.strata.count
+
+    def _columns(self, segment_days: int) -> float:
+        """A segment's variables: its decisions, and its first state unless it is the only segment."""
+        if segment_days >= self.days:
+            return max(self._space.size, self._space.width)
+        return self.states + max(self._space.size * segment_days / self.days, self._space.width)
+
+    def effort(self, segment_days: int) -> float:
+        """Of one Hessian by shooting. Up to 1 is affordable."""
+        columns = self._columns(segment_days)
+        chain = 2 * self._stages * self.states * columns * (2 * self.states + columns)
+        flops = chain + self.days / segment_days * columns**3
+        return max(self._stages / _AFFORDABLE_STAGES, flops / _AFFORDABLE_FLOPS)
+
+    def bytes(self, method: Method) -> float:
+        """Stored derivatives and the factors of IPOPT's linear system."""
+        if method.name == "collocation":
+            elements = self.days / min(_ELEMENT_DAYS, self._scenario.decide_every)
+            return 60 * elements * (method.degree * self.states + self._space.width) ** 2
+        columns, segments = self._columns(method.segment_days), self.days / method.segment_days
+        return 8 * self._stages * self.states * columns + 120 * segments * (self.states + columns) ** 2
+
+
+def _memory_bytes() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return 16e9
+
+
+def _require_room(method: Method, cost: _ExactCost) -> None:
+    if method.name != "single-shooting" and (needed := cost.bytes(method)) > 0.75 * _memory_bytes():
+        raise InputError(
+            f"--method {method.name} would need about {needed / 1e9:,.0f} GB for {cost.states:,} states over "
+            f"{cost.days} days, and this machine has {_memory_bytes() / 1e9:.0f} GB. Use --method single-shooting."
+        )
+
+
+def choose_method(problem: Problem, options: Options, second_try: bool = False) -> Method:
+    """The options' method, or auto's choice. It is refused if it would not fit."""
+    response, cost, name = problem.response, _ExactCost(problem), options.method
+    scenario, robust, auto = response.system.scenario, len(problem.settings) > 1, name == "auto"
+    if robust and name not in ("auto", "single-shooting"):
+        raise InputError(f"--robust does not work with --method {name}. Use single-shooting or auto.")
+    every = scenario.decide_every
+    segment_days = options.segment_days or every * int(np.ceil(cost.days / (_SEGMENTS * every)))
+
+    # Measures hold a level at its cap for weeks on end, and straight lines for all those days do not settle.
+    plateau = bool(scenario.measures and response.peaks)
+    allowance = _PLATEAU_ALLOWANCE if plateau else 1
+    exact_may_pay = not robust and problem.space.size > _FEW_DECISIONS
+    # Many quasi-Newton steps cost less than a few exact ones, so auto keeps those for where they are needed.
+    wants_exact = exact_may_pay and (not auto or plateau or second_try)
+    may_shoot = exact_may_pay and not response.drains and cost.effort(segment_days) <= allowance
+    if auto:
+        name = "multiple-shooting" if may_shoot and wants_exact else "single-shooting"
+    exact = name != "single-shooting" or (wants_exact and cost.effort(cost.days) <= allowance)
+    method = Method(
+        name=name,
+        exact=exact,
+        # Only a dense estimate copes with the corners where groups run out of people. Drained pools have none.
+        dense_estimate=not exact and not response.drains,
+        has_fallback=auto and may_shoot and not wants_exact,
+        segment_days=cost.days if name == "single-shooting" else segment_days,
+        degree=options.degree,
+    )
+    _require_room(method, cost)
+    return method
