@@ -51,8 +51,8 @@ class Dosing:
             self._people *= ca.DM(weights[numbers].ravel())
         rivals = sparse.kron(declaration.rivals.astype(float), sparse.eye(groups.count), format="csc")
         self._rivals = ca.DM(sparse.csc_matrix(rivals)) if rivals.sum() > rivals.shape[0] else None
-        sizes = np.minimum(groups.population, largest_pool).clip(_TINY)
-        self._pool_sizes = ca.DM(sizes[columns % groups.count])
+        self.group_sizes = np.minimum(groups.population, largest_pool).clip(_TINY)  # as far as they wait for a dose
+        self._pool_sizes = ca.DM(self.group_sizes[columns % groups.count])
 
     def _willing_weights(self, control: Control) -> np.ndarray:
         """Where ages share a decision, the unwilling are left out of the split of first doses."""
@@ -92,10 +92,19 @@ class Dosing:
         wanted, pool = asked / room, ca.densify(self._by_column @ self._people)[self._columns, 0]
         if self._shortage == "exact":
             return self._people * given / ca.fmax(ca.fmax(wanted, pool), _TINY)
-        sharp = pulse or self._scenario.integrator == "euler"
-        sizes = self._pool_sizes if sharp else self._pool_sizes + _CORNER_DAYS * wanted
-        width = self._declaration.smoothing * sizes
-        return self._people * (2 * given) / (wanted + pool + ca.sqrt((wanted - pool) ** 2 + width**2))
+        return self._people * self.rounded_rate(given, wanted, pool, self._pool_sizes, self._declaration.smoothing)
+
+    def rounded_rate(self, given: Any, wanted: Any, pool: Any, sizes: Any, smoothing: Any) -> Any:
+        """Doses for each person: `given` over the larger of `wanted` and `pool`, with that corner rounded."""
+        sharp = self._scenario.pulsed or self._scenario.integrator == "euler"
+        width = smoothing * (sizes if sharp else sizes + _CORNER_DAYS * wanted)
+        return 2 * given / (wanted + pool + ca.sqrt((wanted - pool) ** 2 + width**2))
+
+    def pools_and_rooms(self) -> Any:
+        """One vector: each column's people, and then how many doses a day each of them can take on average."""
+        pools, room = self._by_column @ self._people, self._room(1 / self._scenario.steps_per_day, with_infection=False)
+        mean_room = (self._by_column @ (room * self._people) + _TINY) / (pools + _TINY)
+        return ca.vertcat(pools, ca.fmax(mean_room, _LEAST_ROOM))
 
     def delivered(self, pulse: bool) -> Any:
         return self._by_column @ self.moved(pulse)

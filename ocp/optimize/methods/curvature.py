@@ -1,5 +1,6 @@
 """A dense quasi-Newton estimate of the Hessian in the decisions that are open."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ocp.optimize.space import DoseSpace
 
 _FIRST_GUESS = 0.05  # per cent for a period's supply, squared; BFGS mends too low a guess sooner than too high
+_GUESS_BESIDE_CORNERS, _MEMORY = 0.01, 25  # where their Hessian is known: the same, and the steps remembered
 _FIRST_CAUTION, _CAUTION_RANGE = 0.1, (1e-3, 1.0)  # in the same unit
 _WORTH_GOING_ON = 2e-5  # per cent: steps that gain less are not made longer
 _NEGLIGIBLE = 1e-6  # per cent: steps that gain less are made shorter, so that they stop crossing corners
@@ -15,6 +17,9 @@ _NEGLIGIBLE = 1e-6  # per cent: steps that gain less are made shorter, so that t
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """BFGS with Powell's damping. Unlike IPOPT's limited memory, it forgets no corner that it has met.
+
+    Where the corners' own Hessian is known, it is a structured method as in Dennis, Gay and Welsch's NL2SOL: that
+    Hessian is taken afresh at each point, and the last few `secants` add the rest.
 
     Long steps along directions that hardly matter keep running into new corners, and then IPOPT never settles. So a
     diagonal of `caution` is added, as by Levenberg and Marquardt: more after a step that met more curvature than
@@ -26,6 +31,7 @@ class Curvature:
     decisions: np.ndarray  # their indices, rising
     scales: np.ndarray  # a small group's doses bend the objective more
     matrix: np.ndarray
+    secants: np.ndarray  # for each step remembered: it, and the change of the gradient that no corner explains
     must_settle: bool
     caution: float = _FIRST_CAUTION
 
@@ -33,11 +39,13 @@ class Curvature:
     def over(cls, space: DoseSpace, decisions: np.ndarray, known: "Curvature | None", must_settle: bool) -> "Curvature":
         """What is known of some of the decisions is kept."""
         scales = 1 / space.people()[decisions].clip(1e-6, 10)
-        matrix = np.diag(_FIRST_GUESS * scales)
+        matrix, secants = np.diag(_FIRST_GUESS * scales), np.zeros((0, 2, len(decisions)))
         if known is not None and known.space is space:
             _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
             matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
-        return cls(space, decisions, scales, matrix, must_settle)
+            secants = np.zeros((len(known.secants), 2, len(decisions)))
+            secants[:, :, here] = known.secants[:, :, there]
+        return cls(space, decisions, scales, matrix, secants, must_settle)
 
     @property
     def hessian(self) -> np.ndarray:
@@ -54,15 +62,36 @@ class Curvature:
             factor = 1.3
         return float(np.clip(factor * self.caution, *_CAUTION_RANGE))
 
+    def _cautious_after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
+        expected = step @ self.matrix @ step + self.caution * self.scales @ step**2
+        return replace(self, caution=self._caution_after(expected, step @ change)) if expected > 1e-300 else self
+
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         """`change` is that of the gradient over the step."""
-        expected = self.matrix @ step
+        return replace(self._cautious_after(step, change), matrix=_updated(self.matrix, [step], [change]))
+
+    def noting(self, step: np.ndarray, change: np.ndarray, corners: np.ndarray) -> "Curvature":
+        """Remembers the part of `change` that the corners' Hessian along the step does not explain."""
+        secant = np.array([[step, change - corners @ step]])
+        return replace(self._cautious_after(step, change), secants=np.vstack([self.secants, secant])[-_MEMORY:])
+
+    def around(self, corners: np.ndarray) -> "Curvature":
+        """Built anew from the corners' Hessian at this point, and the steps that it remembers."""
+        steps, unexplained = self.secants.swapaxes(0, 1)
+        first = corners + np.diag(_GUESS_BESIDE_CORNERS * self.scales)
+        return replace(self, matrix=_updated(first, steps, unexplained + steps @ corners))
+
+
+def _updated(matrix: np.ndarray, steps: Iterable[np.ndarray], changes: Iterable[np.ndarray]) -> np.ndarray:
+    """A damped BFGS update for each step. Each adds one outer product and takes one away, all at the end."""
+    vectors, factors = np.empty((0, len(matrix))), np.empty(0)
+    for step, change in zip(steps, changes):
+        expected = matrix @ step + (factors * (vectors @ step)) @ vectors
         bend, seen = step @ expected, step @ change
         if not bend > 1e-300:
-            return self
-        caution = self._caution_after(bend + self.caution * self.scales @ step**2, seen)
+            continue
         if seen < 0.2 * bend:
             share = 0.8 * bend / (bend - seen)
             change = share * change + (1 - share) * expected
-        update = np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)
-        return replace(self, matrix=self.matrix + update, caution=caution)
+        vectors, factors = np.vstack([vectors, change, expected]), np.append(factors, [1 / (step @ change), -1 / bend])
+    return matrix + (vectors.T * factors) @ vectors

@@ -1,13 +1,25 @@
 """Single shooting by adjoints, for models too large for an exact Hessian."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from ocp.optimize.exact_form import ExactForm
+from ocp.optimize.methods.corners import Corners, corners_apply
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.transcription import Entries, joined
 from ocp.optimize.problem import Point, Problem
 from ocp.threads import in_parallel
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    """Over the open decisions."""
+
+    decisions: np.ndarray
+    slopes: np.ndarray  # of each curved row
+    corners: np.ndarray | None
 
 
 class AdjointShooting:
@@ -38,11 +50,13 @@ class AdjointShooting:
         self._line_values = lines.data
         dense = np.meshgrid(self._curved, np.arange(len(point.decisions)), indexing="ij")
         self.jacobian_entries = joined([(dense[0], dense[1]), (self._straight[lines.row], lines.col)])
-        self._differentiated = np.empty(0)
+        self._differentiated, self._daily_slopes = np.empty(0), list[np.ndarray]()
         self.curvature = curvature
         self.hessian_entries: Entries | None = None
-        self._last_iterate: tuple[np.ndarray, np.ndarray] | None = None
+        self._last_iterate: _Iterate | None = None
+        self._corners: Corners | None = None
         if curvature is not None:
+            self._corners = Corners(problem, curvature.decisions) if corners_apply(problem) else None
             self._triangle = np.triu_indices(len(curvature.decisions))
             self.hessian_entries = curvature.decisions[self._triangle[0]], curvature.decisions[self._triangle[1]]
 
@@ -67,19 +81,27 @@ class AdjointShooting:
 
     def jacobian(self, variables: np.ndarray) -> np.ndarray:
         if not np.array_equal(variables, self._differentiated):
-            rows = [self._problem.gradient(self._at(variables), seeds) for seeds in self._seeds]
+            self._daily_slopes = [self._problem.daily_gradient(self._at(variables), seeds) for seeds in self._seeds]
+            rows = [self._problem.space.pull_back(daily) for daily in self._daily_slopes]
             rows[0] = rows[0] - self._lines.T @ self._prices
             self._jacobian, self._differentiated = (np.concatenate([*rows, self._line_values]), variables.copy())
         return self._jacobian
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        assert self.curvature is not None
+        curvature, last, weights = self.curvature, self._last_iterate, weights[self._curved]
+        assert curvature is not None
         curved = self.jacobian(variables)[: len(self._curved) * len(variables)].reshape(len(self._curved), -1)
-        here, slopes = variables[self.curvature.decisions], curved[:, self.curvature.decisions]
-        if self._last_iterate is not None:
-            before, earlier_slopes = self._last_iterate
-            self.curvature = self.curvature.after(here - before, weights[self._curved] @ (slopes - earlier_slopes))
-        self._last_iterate = here, slopes
+        corners = None
+        if self._corners is not None:
+            corners = self._corners.hessian(self._at(variables), np.tensordot(weights, self._daily_slopes, 1))
+        now = _Iterate(variables[curvature.decisions], curved[:, curvature.decisions], corners)
+        if last is not None:
+            step, change = now.decisions - last.decisions, weights @ (now.slopes - last.slopes)
+            if corners is None:
+                curvature = curvature.after(step, change)
+            else:
+                curvature = curvature.noting(step, change, (corners + last.corners) / 2)
+        self.curvature, self._last_iterate = curvature if corners is None else curvature.around(corners), now
         return self.curvature.hessian[self._triangle]
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,0 +1,132 @@
+"""A Gauss-Newton Hessian for the corners where a group runs out of people, which bend the objective most.
+
+Each dose of each group has a *pool* of people who can have it. A day's delivered doses are a rounded minimum of
+the doses given and that pool. Its second derivatives, times the worth of a delivered dose, are carried to the
+decisions by the pools' first derivatives. Those follow from one recurrence for each pool, with the epidemic held
+as it is, so groups do not interact and the whole costs less than a gradient.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp.modeling.calls import Call, compiled
+from ocp.optimize.problem import Point, Problem
+
+_LEAST_STAYING = 0.8  # of a pool, from one day to the next, doses aside
+_FLAT = 1e-3  # a squared slope of delivered doses below which the gradient no longer tells their worth
+
+
+def corners_apply(problem: Problem) -> bool:
+    """Whether each pool serves one dose, on one trajectory that only doses steer."""
+    system = problem.response.system
+    scenario, shared = system.scenario, system.declaration.rivals.sum() > len(system.controls)
+    in_order = all(earlier < control.index for control in system.controls for earlier in control.follows)
+    return in_order and not (shared or scenario.pulsed or scenario.measures or problem.drawn)
+
+
+@dataclass(frozen=True, eq=False)
+class _Delivery:
+    """Delivered doses and their derivatives in the pool and in the doses given: days by controls by groups."""
+
+    doses: np.ndarray
+    in_pool: np.ndarray
+    in_given: np.ndarray
+    in_pool_twice: np.ndarray
+    in_both: np.ndarray
+    in_given_twice: np.ndarray
+
+
+def _delivery(problem: Problem, count: int) -> Call:
+    """The fields of `_Delivery` for so many pools on their own, each over one day."""
+    equations, steps = problem.response.equations, problem.response.system.scenario.steps_per_day
+    pool, next_pool, given, room, size, inflow = (ca.MX.sym(name, count) for name in "pngrsi")
+
+    def delivered(joining: Any) -> Any:
+        def field(people: Any) -> list[Any]:
+            moved = people * equations.dosing.rounded_rate(given, given / room, people, size, problem.width)
+            return [joining - moved, moved]
+
+        people, total = pool, 0
+        for _ in range(steps):
+            change, moved = equations.tableau.step(field, people, 1 / steps)
+            people, total = people + change, total + moved
+        return total
+
+    def slopes(values: Any) -> list[Any]:
+        return ca.vertsplit(ca.gradient(ca.sum1(values), ca.vertcat(pool, given)), count)
+
+    doses = delivered(inflow)
+    in_pool, in_given = slopes(doses)
+    outputs = [doses, in_pool, in_given, *slopes(in_pool), slopes(in_given)[1]]
+    outputs = ca.substitute(outputs, [inflow], [next_pool - pool + delivered(0)])
+    return Call(compiled("delivery", [pool, next_pool, given, room, size], outputs))
+
+
+def _accumulated(staying: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """What a pool holds on each day, of what was `added` on earlier days. It has a column for each of those."""
+    from scipy.linalg.lapack import dtbtrs
+
+    band = np.array([np.ones(len(staying)), -np.roll(staying, -1)])
+    held = np.zeros_like(added)
+    held[1:] = dtbtrs(band, added, "L", "N", "U")[0][:-1]
+    return held
+
+
+class Corners:
+    """For the `decisions` with these indices."""
+
+    def __init__(self, problem: Problem, decisions: np.ndarray) -> None:
+        space, response, dosing = problem.space, problem.response, problem.response.equations.dosing
+        self._problem, self._size = problem, len(decisions)
+        self._shape = (response.days, *response.system.dose_shape)
+        periods, columns = np.divmod(space.index[decisions], space.width)
+        self._controls, self._groups = np.divmod(columns, self._shape[2])
+        self._given = space.profile[:, columns] * (space.period[:, None] == periods)  # days by decisions
+        self._open = np.zeros(self._shape, dtype=bool)
+        days, dosing_then = np.nonzero(self._given)
+        self._open[days, self._controls[dosing_then], self._groups[dosing_then]] = True
+        self._sizes = np.broadcast_to(dosing.group_sizes, self._shape)[self._open]
+        self._pools = Call(response.equations.function("pools", response.compartments, [dosing.pools_and_rooms()]))
+        self._delivery = _delivery(problem, int(self._open.sum()))
+
+    def _along(self, point: Point) -> tuple[np.ndarray, _Delivery]:
+        """The pools on each day and after the last, and what they let through."""
+        (run,) = point.runs
+        plan, contexts = (np.vstack([daily, daily[-1:]]) for daily in (run.plan, run.contexts))
+        read = self._pools.each(run.states, plan, contexts).reshape(len(plan), 2, *self._shape[1:])
+        pools, rooms, given = read[:, 0].clip(0), read[:-1, 1], run.plan.reshape(self._shape).clip(0)
+        fields = np.zeros((6, *self._shape))
+        arguments = (each[self._open] for each in (pools[:-1], pools[1:], given, rooms))
+        fields[:, self._open] = np.vstack(self._delivery(*arguments, self._sizes))
+        return pools, _Delivery(*fields)
+
+    def _of_group(self, group: int, pools: np.ndarray, delivery: _Delivery, worth: np.ndarray) -> np.ndarray:
+        own = self._groups == group
+        days = 1 + np.flatnonzero(self._open[:, :, group].any(axis=1))[-1]
+        block, delivered = np.zeros((own.sum(), own.sum())), list[np.ndarray]()  # derivatives in the decisions
+        for control in self._problem.response.system.controls:
+            here, earlier = (slice(days), control.index, group, None), list(control.follows)
+            given = self._given[:days, own] * (self._controls[own] == control.index)
+            sizes, arrived = pools[: days + 1, control.index, group], delivery.doses[:days, earlier, group].sum(axis=1)
+            staying = (sizes[1:] + delivery.doses[here].ravel() - arrived) / sizes[:-1].clip(1e-9)
+            staying = (staying.clip(_LEAST_STAYING, 1) - delivery.in_pool[here].ravel()).clip(0)
+            pool = _accumulated(staying, sum(delivered[each] for each in earlier) - delivery.in_given[here] * given)
+            delivered.append(delivery.in_pool[here] * pool + delivery.in_given[here] * given)
+            block -= pool.T @ (worth[here] * (delivery.in_pool_twice[here] * pool + delivery.in_both[here] * given))
+            block -= given.T @ (worth[here] * (delivery.in_both[here] * pool + delivery.in_given_twice[here] * given))
+        values, vectors = np.linalg.eigh(block)
+        return (vectors * values.clip(0)) @ vectors.T
+
+    def hessian(self, point: Point, daily_gradient: np.ndarray) -> np.ndarray:
+        """Without its negative curvature. The gradient is that of the Lagrangian in each day's doses."""
+        problem, (pools, delivery) = self._problem, self._along(point)
+        gain = 100 / problem.scale * problem.waste_price - daily_gradient.reshape(self._shape)
+        worth = gain * delivery.in_given / (delivery.in_given**2 + _FLAT)
+        hessian = np.zeros((self._size, self._size))
+        for group in np.unique(self._groups):
+            own = self._groups == group
+            hessian[np.ix_(own, own)] = self._of_group(group, pools, delivery, worth)
+        return hessian
