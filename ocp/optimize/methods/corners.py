@@ -1,9 +1,9 @@
 """A Gauss-Newton Hessian for the corners where a group runs out of people, which bend the objective most.
 
 Each dose of each group has a *pool* of people who can have it. A day's delivered doses are a rounded minimum of
-the doses given and that pool. Its second derivatives, times the worth of a delivered dose, are carried to the
+the doses given and that pool. Its second derivatives, times the gain from a delivered dose, are carried to the
 decisions by the pools' first derivatives. Those follow from one recurrence for each pool, with the epidemic held
-as it is, so groups do not interact and the whole costs less than a gradient.
+as it is, so groups do not interact and the whole costs about as much as a gradient.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from ocp.modeling.calls import Call, compiled
 from ocp.optimize.problem import Point, Problem
 
 _LEAST_STAYING = 0.8  # of a pool, from one day to the next, doses aside
-_FLAT = 1e-3  # a squared slope of delivered doses below which the gradient no longer tells their worth
+_FLAT = 1e-3  # a squared slope of delivered doses below which the gradient no longer tells their gain
 
 
 def corners_apply(problem: Problem) -> bool:
@@ -66,13 +66,23 @@ def _delivery(problem: Problem, count: int) -> Call:
 
 
 def _accumulated(staying: np.ndarray, added: np.ndarray) -> np.ndarray:
-    """What a pool holds on each day, of what was `added` on earlier days. It has a column for each of those."""
+    """What a pool holds on each day, of what was `added` on earlier days. It has a row for each of those."""
     from scipy.linalg.lapack import dtbtrs
 
-    band = np.array([np.ones(len(staying)), -np.roll(staying, -1)])
+    band = np.ones((2, len(staying)), order="F")
+    band[1, :-1] = -staying[1:]
     held = np.zeros_like(added)
-    held[1:] = dtbtrs(band, added, "L", "N", "U")[0][:-1]
+    held[:, 1:] = dtbtrs(band, added.T, "L", "N", "U")[0][:-1].T
     return held
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """One dose group's open decisions."""
+
+    index: int
+    places: np.ndarray  # among all that are open
+    given: np.ndarray  # controls by decisions by days: the doses that a decision of 1 gives, up to the last of them
 
 
 class Corners:
@@ -83,11 +93,16 @@ class Corners:
         self._problem, self._size = problem, len(decisions)
         self._shape = (response.days, *response.system.dose_shape)
         periods, columns = np.divmod(space.index[decisions], space.width)
-        self._controls, self._groups = np.divmod(columns, self._shape[2])
-        self._given = space.profile[:, columns] * (space.period[:, None] == periods)  # days by decisions
-        self._open = np.zeros(self._shape, dtype=bool)
-        days, dosing_then = np.nonzero(self._given)
-        self._open[days, self._controls[dosing_then], self._groups[dosing_then]] = True
+        controls, groups = np.divmod(columns, self._shape[2])
+        self._open, self._groups = np.zeros(self._shape, dtype=bool), list[_Group]()
+        for group in np.unique(groups):
+            own = np.flatnonzero(groups == group)
+            given = np.zeros((self._shape[1], len(own), response.days))
+            in_period = periods[own, None] == space.period
+            given[controls[own], np.arange(len(own))] = space.profile.T[columns[own]] * in_period
+            self._open[:, :, group] = given.any(axis=1).T
+            days = 1 + np.flatnonzero(given.any(axis=(0, 1)))[-1]
+            self._groups.append(_Group(group, own, given[:, :, :days].copy()))
         self._sizes = np.broadcast_to(dosing.group_sizes, self._shape)[self._open]
         self._pools = Call(response.equations.function("pools", response.compartments, [dosing.pools_and_rooms()]))
         self._delivery = _delivery(problem, int(self._open.sum()))
@@ -103,30 +118,34 @@ class Corners:
         fields[:, self._open] = np.vstack(self._delivery(*arguments, self._sizes))
         return pools, _Delivery(*fields)
 
-    def _of_group(self, group: int, pools: np.ndarray, delivery: _Delivery, worth: np.ndarray) -> np.ndarray:
-        own = self._groups == group
-        days = 1 + np.flatnonzero(self._open[:, :, group].any(axis=1))[-1]
-        block, delivered = np.zeros((own.sum(), own.sum())), list[np.ndarray]()  # derivatives in the decisions
+    def _staying(self, pools: np.ndarray, delivery: _Delivery) -> np.ndarray:
+        """The share of one more person in a pool that is still there a day later."""
+        left = pools[1:] + delivery.doses
         for control in self._problem.response.system.controls:
-            here, earlier = (slice(days), control.index, group, None), list(control.follows)
-            given = self._given[:days, own] * (self._controls[own] == control.index)
-            sizes, arrived = pools[: days + 1, control.index, group], delivery.doses[:days, earlier, group].sum(axis=1)
-            staying = (sizes[1:] + delivery.doses[here].ravel() - arrived) / sizes[:-1].clip(1e-9)
-            staying = (staying.clip(_LEAST_STAYING, 1) - delivery.in_pool[here].ravel()).clip(0)
-            pool = _accumulated(staying, sum(delivered[each] for each in earlier) - delivery.in_given[here] * given)
-            delivered.append(delivery.in_pool[here] * pool + delivery.in_given[here] * given)
-            block -= pool.T @ (worth[here] * (delivery.in_pool_twice[here] * pool + delivery.in_both[here] * given))
-            block -= given.T @ (worth[here] * (delivery.in_both[here] * pool + delivery.in_given_twice[here] * given))
+            left[:, control.index] -= delivery.doses[:, list(control.follows)].sum(axis=1)
+        undosed = (left / pools[:-1].clip(1e-9)).clip(_LEAST_STAYING, 1)
+        return (undosed - delivery.in_pool).clip(0)
+
+    def _of_group(self, group: _Group, staying: np.ndarray, delivery: _Delivery, gain: np.ndarray) -> np.ndarray:
+        """`pool` and `delivered` are derivatives in the group's decisions."""
+        block, delivered = np.zeros((len(group.places),) * 2), list[np.ndarray]()
+        for control, given in zip(self._problem.response.system.controls, group.given):
+            here = slice(given.shape[1]), control.index, group.index
+            direct = delivery.in_given[here] * given
+            pool = _accumulated(staying[here], sum(delivered[each] for each in control.follows) - direct)
+            delivered.append(delivery.in_pool[here] * pool + direct)
+            mixed = gain[here] * delivery.in_both[here] * pool @ given.T
+            block -= gain[here] * delivery.in_pool_twice[here] * pool @ pool.T + mixed + mixed.T
+            block -= gain[here] * delivery.in_given_twice[here] * given @ given.T
         values, vectors = np.linalg.eigh(block)
         return (vectors * values.clip(0)) @ vectors.T
 
     def hessian(self, point: Point, daily_gradient: np.ndarray) -> np.ndarray:
         """Without its negative curvature. The gradient is that of the Lagrangian in each day's doses."""
         problem, (pools, delivery) = self._problem, self._along(point)
-        gain = 100 / problem.scale * problem.waste_price - daily_gradient.reshape(self._shape)
-        worth = gain * delivery.in_given / (delivery.in_given**2 + _FLAT)
-        hessian = np.zeros((self._size, self._size))
-        for group in np.unique(self._groups):
-            own = self._groups == group
-            hessian[np.ix_(own, own)] = self._of_group(group, pools, delivery, worth)
+        per_given = 100 / problem.scale * problem.waste_price - daily_gradient.reshape(self._shape)
+        gain = per_given * delivery.in_given / (delivery.in_given**2 + _FLAT)  # of a delivered dose
+        staying, hessian = self._staying(pools, delivery), np.zeros((self._size, self._size))
+        for group in self._groups:
+            hessian[np.ix_(group.places, group.places)] = self._of_group(group, staying, delivery, gain)
         return hessian
