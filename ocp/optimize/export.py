@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ocp.optimize.finish import Finished, lagrangian
+from ocp.optimize.finish import Finished
+from ocp.optimize.first_order import lagrangian
 from ocp.optimize.linear import project
 from ocp.optimize.problem import Problem
 from ocp.optimize.space import DoseSpace

@@ -14,27 +14,28 @@ import numpy as np
 
 from ocp.optimize.deadline import Deadline
 from ocp.optimize.exact_form import ExactForm, exact_form
-from ocp.optimize.ipopt import CONVERGED, solve_nlp
-from ocp.optimize.linear import LinearModel, Step, Stepper
+from ocp.optimize.first_order import best_exchange, lagrangian
+from ocp.optimize.ipopt import CONVERGED, Answer, solve_nlp
+from ocp.optimize.linear import Step, Stepper
 from ocp.optimize.method import Method
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.single_shooting import AdjointShooting
+from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.screen import Screened, linearised
+from ocp.optimize.warm_start import TOLERANCE, ipopt_options
 
 # These are percentages of what is at stake.
-_TOLERANCE = 1e-4  # on the largest error in the optimality conditions
-_COMPLEMENTARITY = 3e-3  # summed over all variables
 _NEAR = 3.0  # rows with more room than this are left out until they break
+_MISSED = 1e-2  # a first-order gain that calls for opening more decisions
+_BEND = 2e-3  # by which a level may leave the straight line that stood in for it
+
 _OVERDRAFT = 2e-3  # of a day's supply
 _ALL_OPEN_UP_TO = 2000  # decisions
 _ALL_OPEN_IF_DENSE_UP_TO = 100
 _DENSE_UP_TO = 1200  # open decisions; beyond, factorising the estimate costs more than it saves
-_MISSED = 1e-2  # a first-order gain that calls for opening more of them
 _HIGHEST_DAYS, _SPACING_DAYS = 10, 4  # of the other days near a peak, every fourth is watched
-_BEND = 2e-3  # by which a level may leave the straight line that stood in for it
-_AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
 _ROUNDS, _MOST_ITERATIONS = 16, 800
 _LONG_ROUND = 130  # steps, after which a dense estimate has more likely gone wrong than not learnt enough
 _BEFORE_FALLBACK = 200  # iterations, where exact steps can take over
@@ -54,58 +55,6 @@ class Finished:
     @property
     def converged(self) -> bool:
         return self.status in CONVERGED
-
-
-def lagrangian(
-    problem: Problem, prices: Screened, point: Point, weights: np.ndarray | None
-) -> tuple[np.ndarray, float]:
-    """Its slopes in the outputs, pools aside, and the multipliers times their rows' room.
-
-    Without IPOPT's `weights`, the multipliers are those that screening estimates.
-    """
-    form = exact_form(problem, point, prices.cap_prices, prices.pool_prices)
-    own = slice(0, form.pool_rows.start)
-    weights = (form.weights if weights is None else weights)[own]
-    room = (form.upper - form.values(point, form.guess))[own]
-    return (weights @ form.on_outputs[own]).reshape(point.outputs.shape), float(weights[1:] @ room[1:].clip(0))
-
-
-def _options(method: Method, variables: int, one_dose: bool) -> dict[str, object]:
-    """A warm start: the barrier begins where it is to end, and the iterate stays near its bounds."""
-    exact, barrier = method.exact, min(_COMPLEMENTARITY / variables, 1e-5)
-    push = 1e-3 if exact else min(10 * barrier, 1e-5)
-    return {
-        "tol": _TOLERANCE,
-        "compl_inf_tol": barrier,
-        "constr_viol_tol": 1e-5,
-        "acceptable_tol": 10 * _TOLERANCE,
-        "acceptable_compl_inf_tol": 10 * barrier,
-        "acceptable_constr_viol_tol": 1e-4,
-        "acceptable_iter": 10,
-        "mu_strategy": "monotone",
-        "mu_init": barrier if exact else barrier / 2,
-        "warm_start_bound_push": push,
-        "warm_start_slack_bound_push": push,
-        "warm_start_mult_bound_push": 1e-3 if exact else 1e-6,
-        # A bound's multiplier stays this near to what the barrier gives it. Far from that, steps jam at the bounds.
-        "kappa_sigma": 1e3,
-        "limited_memory_max_history": 12 if one_dose else 30,
-        # With one dose, IPOPT's usual first estimate overshoots, and each step is halved several times.
-        "limited_memory_initialization": "scalar4" if one_dose else "scalar1",
-        # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
-        "mumps_pivtol": 0.0 if method.name == "collocation" else 1e-8,
-        "max_iter": 300 if exact else 500,
-        "mumps_pivot_order": _AMD if method.dense_estimate else _METIS,
-    }
-
-
-def best_exchange(
-    problem: Problem, point: Point, slopes: np.ndarray, pool_prices: np.ndarray
-) -> tuple[LinearModel, Step, float]:
-    """The Lagrangian to first order, the best decisions for that, and what they would gain."""
-    linear = linearised(problem, point, slopes, pool_prices, caps=False)
-    step = Stepper(problem.space).best(linear)
-    return linear, step, float(linear.cost @ (point.decisions - step.decisions))
 
 
 def _promising(point: Point, step: Step, method: Method) -> np.ndarray:
@@ -160,51 +109,80 @@ def _after_converging(problem: Problem, done: _Round, broken: bool, method: Meth
     return replace(done, missed=missed, again=bool(broken or overdrawn or off_its_lines or missed))
 
 
-def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bool, stop: Callable[[], bool]) -> _Round:
-    began, space, before = time.perf_counter(), problem.space, last.result
+@dataclass(frozen=True, eq=False)
+class _Posed:
+    """A round's NLP."""
+
+    whole: ExactForm  # with the rows that are not watched
+    watched: np.ndarray
+    opened: np.ndarray
+    transcription: Transcription
+    nlp: Nlp
+    dense: bool  # whether its Hessian is a dense estimate
+    short: bool  # whether it is to end early, for its lines to be drawn again
+    options: dict[str, object]
+
+
+def _posed(problem: Problem, method: Method, last: _Round, may_be_short: bool) -> _Posed:
+    space, before = problem.space, last.result
     screened, point = before.screened, before.screened.point
     whole = exact_form(problem, point, screened.cap_prices, screened.pool_prices)
     if before.weights is not None and not method.exact:
         whole = replace(whole, weights=before.weights)
     watched = _nearly_binding(whole, point, method) | last.watched
     form = whole.only(watched)
+
     prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
     opened = last.opened | (_promising(point, prices, method) if last.missed else prices.decisions > 1e-9)
-    dense = method.dense_estimate and opened.sum() <= _DENSE_UP_TO
-    must_settle = not method.has_fallback
-    curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature, must_settle) if dense else None
+    options = ipopt_options(method, space.columns - int((~opened).sum()), len(problem.response.system.controls) == 1)
+    dense = bool(method.dense_estimate and opened.sum() <= _DENSE_UP_TO)
+    short = bool(may_be_short and last.bent and form.daily.any())
+    curvature = None
+    if dense:
+        curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature, must_settle=not method.has_fallback)
+        options["max_iter"] = _SHORT_ROUND if short else max(_LONG_ROUND, int(opened.sum()) // 2)
+
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
-    options = _options(method, space.columns - int((~opened).sum()), len(problem.response.system.controls) == 1)
-    short = may_be_short and last.bent and form.daily.any()
-    if dense:
-        options["max_iter"] = _SHORT_ROUND if short else max(_LONG_ROUND, int(opened.sum()) // 2)
-    seconds = Counter(before.seconds)
-    seconds.update({"building": time.perf_counter() - began})
+    return _Posed(whole, watched, opened, transcription, nlp, dense, short, options)
 
-    answer = solve_nlp(nlp, options, lambda _: stop())
 
-    seconds.update(answer.seconds)
-    decisions, extras = nlp.decisions_and_extras(answer.variables)
+def _after_answer(problem: Problem, method: Method, last: _Round, posed: _Posed, answer: Answer) -> _Round:
+    before, whole, watched = last.result, posed.whole, posed.watched
+    decisions, extras = posed.nlp.decisions_and_extras(answer.variables)
     point, weights = problem.at(decisions), np.zeros(len(whole.upper))
-    weights[watched] = np.append(1, answer.multipliers[: len(form.upper) - 1].clip(0))
+    weights[watched] = np.append(1, answer.multipliers[: watched.sum() - 1].clip(0))
     cut_off = answer.status == "Maximum_Iterations_Exceeded"
-    spoilt = answer.status in _BROKE_DOWN or (cut_off and not short)  # a fresh estimate can go on from here
+    spoilt = answer.status in _BROKE_DOWN or (cut_off and not posed.short)  # a fresh estimate can go on from here
+    curvature, bent = None, False
+    if isinstance(posed.transcription, AdjointShooting):
+        curvature = None if spoilt else posed.transcription.curvature
+        bent = posed.transcription.bend(point) > _BEND
+    seconds = Counter(before.seconds)
+    seconds.update(answer.seconds)
     result = Finished(
-        screened=replace(screened, point=point, pool_prices=weights[whole.pool_rows]),
+        screened=replace(before.screened, point=point, pool_prices=weights[whole.pool_rows]),
         weights=weights,
         status=answer.status,
         iterations=before.iterations + answer.iterations,
         seconds=dict(seconds),
-        curvature=transcription.curvature if isinstance(transcription, AdjointShooting) and not spoilt else None,
+        curvature=curvature,
     )
-    bent = isinstance(transcription, AdjointShooting) and transcription.bend(point) > _BEND
-    done = _Round(result, watched, opened, last.missed, bent)
+
+    done = _Round(result, watched, posed.opened, last.missed, bent)
     if not result.converged:
-        again = bool(dense and (spoilt or cut_off))
-        return replace(done, again=again, missed=again and _still_to_gain(problem, result, opened)[1])
-    broken = (whole.values(point, extras) > whole.upper + _TOLERANCE)[~watched].any()
+        again = posed.dense and (spoilt or cut_off)
+        return replace(done, again=again, missed=again and _still_to_gain(problem, result, posed.opened)[1])
+    broken = (whole.values(point, extras) > whole.upper + TOLERANCE)[~watched].any()
     return _after_converging(problem, done, bool(broken), method)
+
+
+def _next_round(problem: Problem, method: Method, last: _Round, may_be_short: bool, stop: Callable[[], bool]) -> _Round:
+    began = time.perf_counter()
+    posed = _posed(problem, method, last, may_be_short)
+    building = {"building": time.perf_counter() - began}
+    answer = solve_nlp(posed.nlp, posed.options, lambda _: stop())
+    return _after_answer(problem, method, last, posed, replace(answer, seconds=building | answer.seconds))
 
 
 def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline) -> Finished:

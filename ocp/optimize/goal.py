@@ -20,7 +20,8 @@ def named_amounts(raw: Amounts, known: Iterable[str], what: str, default: float 
     else:
         for part in ",".join([raw] if isinstance(raw, str) else raw).split(","):
             name, equals, amount = part.partition("=")
-            pairs += [(name, amount if equals else default)] if part.strip() else []
+            if part.strip():
+                pairs.append((name, amount if equals else default))
     amounts, choices = {}, list(known)
     for written, value in pairs:
         name = next((choice for choice in choices if choice.lower() == written.strip().lower()), "")

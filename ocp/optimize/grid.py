@@ -96,9 +96,9 @@ def usual_grid(limits: Limits, every: int | None = None) -> Grid:
     most = limits.measures.most[:, :, None] + 0 * limits.measures.taken
     strengths = limits.system.as_plan(limits.past, most)[:, len(limits.controls) :].reshape(len(profile), -1)
     profile[: limits.first_day] = strengths[: limits.first_day] = 0
-    return Grid(
-        decision_periods(limits.system, every), profile * (limits.fixed_doses is None), _streams(limits), strengths
-    )
+    if limits.fixed_doses is not None:
+        profile[:] = 0
+    return Grid(decision_periods(limits.system, every), profile, _streams(limits), strengths)
 
 
 def _prompt_profile(periods: np.ndarray, usual: np.ndarray, stock: Stock, place: int) -> np.ndarray:

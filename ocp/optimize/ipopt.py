@@ -101,10 +101,10 @@ def solve_nlp(nlp: Nlp, options: dict[str, Any], each_iteration: Callable[[np.nd
         options = {"hessian_approximation": "limited-memory", **options}
     both = _Function([n], [objective, rows], failures)
     stop = (dense(1, 1), lambda x, *_: each_iteration(x))
-    watcher = _Function([n, 1, m, n, m, 0], [stop], failures)
+    callback = _Function([n, 1, m, n, m, 0], [stop], failures)
     x = ca.MX.sym("x", n)
     value, constraints = both(x)
-    settings = {"ipopt": _OPTIONS | options, "iteration_callback": watcher, "print_time": False, "record_time": True}
+    settings = {"ipopt": _OPTIONS | options, "iteration_callback": callback, "print_time": False, "record_time": True}
     settings |= {"calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False, **functions}
     solver = ca.nlpsol("ocp", "ipopt", {"x": x, "f": value, "g": constraints}, settings)
     found = solver(

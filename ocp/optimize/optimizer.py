@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ocp.errors import InfeasibleError, SolverError, warn
 from ocp.inputs.scenarios.measures import RESTRICTION
+from ocp.optimize.after_peak import with_useful_late_doses
 from ocp.optimize.deadline import Deadline
 from ocp.optimize.export import export
 from ocp.optimize.goal import Goal
@@ -126,7 +127,9 @@ class Optimizer:
         cost = {f"{phase} seconds": float(spent) for phase, spent in seconds.items()}
         for way, now, before in zip(("forward", "adjoint"), problem.response.passes, passes):
             cost[f"{way} passes"] = now - before
-        exported = self._past_the_peak(job, verdict.exported, rivals)
+        exported = verdict.exported
+        if self.space.is_dose.any():
+            exported = with_useful_late_doses(job, exported, rivals, self.sketch)
         return Solution(
             rollout=replace(exported.rollout, name=job.name),
             goal=job.goal,
@@ -174,31 +177,6 @@ class Optimizer:
                     )
             others[name] = cap
         return [] if lowest is None else [job.judged(lowest)]
-
-    def _past_the_peak(self, job: Job, best: Candidate, rivals: Sequence[Candidate]) -> Candidate:
-        """Doses after a peak do not change it or the restriction that caps it. They go to the first total."""
-        goal, totals, trajectory = job.goal, self.campaign.system.declaration.totals, best.rollout.trajectory
-        if self.draws or self.deadline.reason or any(name in totals for name in goal.weights.keys() - {RESTRICTION}):
-            return best
-        if not self.space.is_dose.any():
-            return best
-        caps, last = dict(goal.caps), 0
-        for name in goal.weights:
-            caps[name] = trajectory.outcomes[name] + 2e-3 * self.campaign.stake(name)
-        for name in [name for name in (caps if RESTRICTION in goal.weights else goal.weights) if name not in totals]:
-            near = trajectory.outcomes[name] - 1e-3 * self.campaign.stake(name)
-            last = max(last, np.flatnonzero(trajectory.series(name).sum(axis=1) >= near)[-1])
-        try:
-            later = self.sketch(Goal({next(iter(totals)): 1.0}, caps), best.rollout, last)
-        except SolverError as error:
-            warn(f"The doses after the peak could not be improved: {error}.")
-            return best
-        doses = np.concatenate([best.rollout.doses[:last], later.doses[last:]])
-        joined = self.campaign.score(later.name, self.campaign.system.as_plan(doses, best.rollout.strengths))
-        most = min([best.value + job.tie(best) / 10, *(rival.value for rival in rivals if rival.usable)])
-        # The sketch may have moved the measures too, which were not its to change.
-        choices = [joined] if self.campaign.scenario.measures else [joined, later]
-        return next((each for each in map(job.judged, choices) if each.usable and each.value <= most), best)
 
 
 def _without_choice(job: Job, method: Method) -> Solution:

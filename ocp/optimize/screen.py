@@ -80,6 +80,24 @@ class _Merit:
         return problem.smooth(trial)[0] + bent + broken
 
 
+def _shortened(merit: _Merit, point: Point, move: np.ndarray) -> tuple[Point, float, float]:
+    """The first trial along a move that lowers the merit, or else the last; its share of the move; and its gain."""
+    before, length = merit(point), 1.0
+    while True:
+        trial = merit.problem.at(point.decisions + length * move)
+        gain = before - merit(trial)
+        if not (gain <= 0 and length > 0.05):
+            return trial, length, gain
+        length /= 3
+
+
+def _move_limits(radius: np.ndarray, move: np.ndarray, heading: np.ndarray, length: float, gain: float) -> np.ndarray:
+    """After a step of `length` times the move. `heading` is each decision's last move before it."""
+    at_limit, turned = np.abs(move) > 0.99 * radius, move * heading < 0
+    radius = radius * np.where(turned, 0.5, np.where(at_limit, 1.3 if length == 1 else 0.6, 1.0))
+    return (radius if gain > 0 else radius / 3).clip(1e-5, 1)
+
+
 def descent(problem: Problem, start: Screened, deadline: Deadline, tolerance: float) -> Iterator[Screened]:
     """Each step's result. It ends once `_PATIENCE` steps together gain less than `tolerance` per cent."""
     point, cap_prices, pool_prices, radius = start.point, start.cap_prices, start.pool_prices, start.radius
@@ -97,13 +115,8 @@ def descent(problem: Problem, start: Screened, deadline: Deadline, tolerance: fl
         pool_prices = np.where(step.excess[: len(folded)] > 1e-9, folded, pool_prices)
         cap_weights = np.maximum(1.5 * cap_prices, cap_weights / 2)
         merit = _Merit(problem, linear, folded, 1.5 * pool_prices, cap_weights)
-        before, length = merit(point), 1.0
-        while (gain := before - merit(trial := problem.at(point.decisions + length * move))) <= 0 and length > 0.05:
-            length /= 3
-        moved = np.abs(move) > 0.99 * radius
-        turned = move * heading < 0
-        radius = radius * np.where(turned, 0.5, np.where(moved, 1.3 if length == 1 else 0.6, 1.0))
-        radius = (radius if gain > 0 else radius / 3).clip(1e-5, 1) * (start.radius > 0)
+        trial, length, gain = _shortened(merit, point, move)
+        radius = np.where(start.radius > 0, _move_limits(radius, move, heading, length, gain), 0)
         heading = np.where(np.abs(move) > 1e-9, move, heading)
         point = trial if gain > 0 else point
         gains.append(max(gain, 0))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.errors import SolverError
-from ocp.optimize.finish import best_exchange, lagrangian
+from ocp.optimize.first_order import best_exchange, lagrangian
 from ocp.optimize.job import Job
 from ocp.optimize.solution import Sensitivity
 from ocp.optimize.verdict import Verdict

@@ -46,7 +46,8 @@ class DoseSpace:
         self._supply = self._by_period(self.profile)
         self._increments_of: dict[Limit, sparse.csr_array] = {}
         self.free = (self._supply > 0) & grid.allowed
-        every = [*([*limits.all, *more] if limits.fixed_doses is None else []), *limits.measures.limits]
+        on_doses = [*limits.all, *more] if limits.fixed_doses is None else []
+        every = [*on_doses, *limits.measures.limits]
         for limit in every:
             self.free &= ~self._forced_to_zero(limit)
         self.index = np.flatnonzero(self.free)
@@ -145,7 +146,7 @@ class DoseSpace:
         bends[:, self.limits.first_day] |= finite[:, self.limits.first_day] & (room[:, self.limits.first_day] < 0)
         started = np.maximum.accumulate((np.diff(rows.indptr) > 0).reshape(room.shape), axis=1)
         keep = bends & finite & (started | (room < -1e-6))
-        if rows.min() >= 0 if rows.nnz else False:  # it only grows, so a later row as tight covers it
+        if rows.nnz and rows.min() >= 0:  # it only grows, so a later row as tight covers it
             later = np.minimum.accumulate(steady[:, ::-1], axis=1)[:, ::-1]
             keep[:, :-1] &= steady[:, :-1] < later[:, 1:]
         kept = np.flatnonzero(keep)

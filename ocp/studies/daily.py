@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.errors import SolverError
 from ocp.optimize.export import export
-from ocp.optimize.finish import best_exchange
+from ocp.optimize.first_order import best_exchange
 from ocp.optimize.grid import usual_grid
 from ocp.optimize.job import Job
 from ocp.optimize.linear import space_around

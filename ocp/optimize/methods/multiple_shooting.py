@@ -52,7 +52,8 @@ class _Segment:
                 self._inputs[first + i, :n] = state[:n] + step.length * row @ slopes[:, :n] if i else state[:n]
                 slopes[i] = stages.of(step).value(self._inputs[first + i], self._constants[first + i])[0]
             state = state + step.length * step.tableau.b @ slopes
-            levels += [stages.levels @ state[:n]] if ends_day else []
+            if ends_day:
+                levels.append(stages.levels @ state[:n])
         return np.concatenate([state[n:], *levels, self._end @ state[:n]])
 
     def jacobian(self) -> np.ndarray:
@@ -70,7 +71,8 @@ class _Segment:
                 inputs = self._sensitivities[first + i, :, :used]
                 inputs[:n] = state[:n, :used]
                 for a, slope in zip(row, slopes):
-                    inputs[:n] += step.length * a * slope[:n] if a else 0
+                    if a:
+                        inputs[:n] += step.length * a * slope[:n]
                 dense[stage].put(stage.jacobian_places, self._slopes[first + i])
                 slopes.append(dense[stage] @ inputs)
             for weight, slope in zip(step.length * step.tableau.b, slopes):
@@ -86,7 +88,8 @@ class _Segment:
         pushes = list(on_levels.reshape(sum(self._ends_day), len(stages.levels)) @ stages.levels)
         costate, on_stages = (np.append(on_end @ self._end, on_totals), np.zeros((len(self._days), n + stages.totals)))
         for step, first, ends_day in reversed(list(zip(self._steps, self._firsts, self._ends_day))):
-            costate[:n] += pushes.pop() if ends_day else 0
+            if ends_day:
+                costate[:n] += pushes.pop()
             rows, columns = stages.of(step).jacobian_entries
             pulls = np.zeros((len(step.tableau.b), len(costate)))
             for i in reversed(range(len(pulls))):
@@ -104,7 +107,7 @@ class _Segment:
                 used = self._used[chosen[part][-1]]
                 # Single precision is twice as fast, and Newton's method needs no more of its Hessian.
                 inputs = self._sensitivities[chosen[part], :, :used].astype(np.float32)
-                rows, halves = stage.half_hessians(values[part])
+                rows, halves = stage.half_hessian.cover, stage.half_hessian.of(values[part])
                 block[:used, :used] += np.tensordot(inputs[:, rows], halves @ inputs, ((0, 1), (0, 1)))
         return (block + block.T)[np.triu_indices(len(block))]
 
@@ -120,9 +123,9 @@ class MultipleShooting:
         dosed = stages.doses(np.ones(self._decisions)).sum(axis=1) > 0
         steps: list[Step] = []
         for day in range(scenario.counted_days):
-            steps += ([Step.of_pulse(day)] if scenario.pulsed and dosed[day] else []) + [
-                Step(day, tableau, 1 / count)
-            ] * count
+            if scenario.pulsed and dosed[day]:
+                steps.append(Step.of_pulse(day))
+            steps += [Step(day, tableau, 1 / count)] * count
         constants, self._held = stages.constants(steps)
         firsts = np.arange(0, scenario.counted_days, segment_days)
         self.states, self.sizes = stages.guess(firsts[1:])
@@ -152,10 +155,8 @@ class MultipleShooting:
 
     def values(self, variables: np.ndarray) -> np.ndarray:
         if not np.array_equal(variables, self._evaluated):
-            doses, values = (
-                self._stages.doses(variables),
-                np.append(np.zeros(self._outputs), -variables[self._decisions :]),
-            )
+            doses = self._stages.doses(variables)
+            values = np.append(np.zeros(self._outputs), -variables[self._decisions :])
             values[: self._stages.totals] = self._held
             for rows, segment in zip(self._rows, self._segments):
                 values[rows] += segment.values(variables, doses)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -29,6 +28,28 @@ class Step:
         return cls(day, EULER, 1.0, True)
 
 
+class Half:
+    """Writes a sparse symmetric matrix as U plus its transpose, where only the rows `cover` of U hold anything.
+
+    Infection terms pair the susceptible with the infectious, so few rows cover every entry.
+    """
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int) -> None:
+        chosen = np.zeros(size, dtype=bool)
+        chosen[rows[rows == columns]] = True
+        while (left := ~chosen[rows] & ~chosen[columns]).any():
+            chosen[np.bincount(rows[left]).argmax()] = True
+        self.cover, self._kept, self._size = np.flatnonzero(chosen), chosen[rows], size
+        self._rows, self._columns = np.searchsorted(self.cover, rows[self._kept]), columns[self._kept]
+        self._factors = np.where(chosen[self._columns], 0.5, 1)
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Those rows of U, for each row of the entries' values."""
+        half = np.zeros((len(values), len(self.cover), self._size), dtype=np.float32)
+        half[:, self._rows, self._columns] = values[:, self._kept] * self._factors
+        return half
+
+
 class Stage:
     """A function of [states, doses] and of constants, giving [slopes, the totals' rates]."""
 
@@ -43,37 +64,13 @@ class Stage:
         )
 
         self.jacobian_places = self.jacobian_entries[0] * variables.numel() + self.jacobian_entries[1]
-        self._half = _half_of_symmetric(self.hessian_entries[0], self.hessian_entries[1], variables.numel())
+        self.half_hessian = Half(self.hessian_entries[0], self.hessian_entries[1], variables.numel())
 
         def call(output: ca.SX, *more: ca.SX) -> Call:
             column = ca.vertcat(ca.SX(0, 1), *output.nonzeros())
             return Call(ca.Function("stage", [variables, constants, *more], [column], {"cse": True}))
 
         self.value, self.jacobian, self.hessian = call(values), call(jacobian), call(hessian, weights)
-
-    def half_hessians(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Some rows, and for each stage a matrix U with just those, such that the Hessian is U plus its transpose."""
-        cover, kept, rows, columns, factors, size = self._half
-        half = np.zeros((len(values), len(cover), size), dtype=np.float32)
-        half[:, rows, columns] = values[:, kept] * factors
-        return cover, half
-
-
-def _half_of_symmetric(rows: np.ndarray, columns: np.ndarray, size: int) -> tuple[Any, ...]:
-    """Infection terms pair the susceptible with the infectious, so few rows cover every entry."""
-    chosen = np.zeros(size, dtype=bool)
-    chosen[rows[rows == columns]] = True
-    while (left := ~chosen[rows] & ~chosen[columns]).any():
-        chosen[np.bincount(rows[left]).argmax()] = True
-    kept, cover = chosen[rows], np.flatnonzero(chosen)
-    return (
-        cover,
-        kept,
-        np.searchsorted(cover, rows[kept]),
-        columns[kept],
-        np.where(chosen[columns[kept]], 0.5, 1),
-        size,
-    )
 
 
 class Stages:
