@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ocp
+from benchmarks.ordinary import request
 from ocp.optimize.deadline import Deadline
 from ocp.optimize.goal import Goal
 from ocp.optimize.methods.corners import Corners
@@ -37,6 +38,19 @@ def test_the_corners_save_ipopt_steps(monkeypatch):
     learning = ocp.solve("netherlands", "deaths", starts=1)
     assert knowing.starts["iterations"].iloc[-1] < 0.7 * learning.starts["iterations"].iloc[-1]
     assert knowing.outcomes["deaths"] == pytest.approx(learning.outcomes["deaths"], rel=2e-4)
+
+
+def test_steps_do_not_jam_at_the_bounds(tmp_path):
+    asked = request(30, tmp_path)
+    result = ocp.solve(asked.scenario(), asked.objective)
+    assert result.status == "optimal"
+    assert result.starts["iterations"].max() < 150
+
+
+def test_no_dose_is_given_where_none_is_worth_its_price():
+    result = ocp.solve(ocp.load("netherlands", {"costs": {"doses": 100, "deaths": 1}}), "cost", starts=1)
+    assert result.status == "optimal"
+    assert result.summary["doses"] == 0
 
 
 @given(st.integers(0, 10_000), st.integers(1, 12))
