@@ -16,6 +16,7 @@ from ocp.threads import in_parallel
 
 Summary = dict[str, Any]
 _REQUESTS, _TIME_LIMIT = 100, 300
+_TIMES = ["", "Requests", "Optimal", "Median", "90% within", "Slowest", "In all"]
 
 
 def solve_loss(before: Summary, now: Summary) -> float:
@@ -100,17 +101,14 @@ def ordinary(folder: Path) -> None:
 
     before, now = map(list, zip(*in_parallel(measured, range(_REQUESTS))))
     doubted = [number for number, run in enumerate(now) if "follow_up_days" in " ".join(run.summary["warnings"])]
-    rows = [
-        _times("Horizon alone", now),
-        _times(f"The same at {earlier.RELEASE}", before),
-        _times("Solved again with follow-up", in_parallel(followed, doubted)),
-    ]
+    rows = [_times("Horizon alone", now), _times(f"The same at {earlier.RELEASE}", before)]
     losses = np.array([solve_loss(old.summary, new.summary) for old, new in zip(before, now)])
     ratio = sum(run.processor_seconds for run in before) / sum(run.processor_seconds for run in now)
     show(
         "ordinary",
-        pd.DataFrame(rows, columns=["", "Requests", "Optimal", "Median", "90% within", "Slowest", "In all"]),
+        pd.DataFrame(rows, columns=_TIMES),
         f"In all they are {ratio:.1f} times faster than at {earlier.RELEASE}. By more than 0.1% of the gain, "
         f"{(losses < -1e-3).sum()} results are better and {(losses > 1e-3).sum()} worse. "
         f"The largest loss is {losses.max():.2%}.",
     )
+    show("followed", pd.DataFrame([_times("With follow-up", in_parallel(followed, doubted))], columns=_TIMES))
