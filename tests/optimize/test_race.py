@@ -59,9 +59,9 @@ def test_the_number_of_threads_does_not_change_the_schedule(town, monkeypatch):
 def test_a_second_try_uses_exact_steps(town, monkeypatch):
     from ocp.optimize import finish
 
-    usual = finish._options
+    usual = finish.ipopt_options
     monkeypatch.setattr(
-        finish, "_options", lambda way, *more: usual(way, *more) | ({} if way.exact else {"max_wall_time": 1e-9})
+        finish, "ipopt_options", lambda way, *more: usual(way, *more) | ({} if way.exact else {"max_wall_time": 1e-9})
     )
     result = ocp.solve(ocp.load(town, {"decide_every": 2}), "deaths", starts=2)
     assert (result.status, result.summary["method"]) == ("optimal", "multiple-shooting")
