@@ -60,3 +60,16 @@ def test_a_group_keeps_its_colour_in_every_picture(provinces):
     stacks = [result.plot("schedule").axes[0], result.plot("shares").axes[1]]
     colours = [[tuple(area.get_facecolor()[0]) for area in axis.collections] for axis in stacks]
     assert colours[0] == colours[1] and len(set(colours[0])) == 2
+
+
+@pytest.mark.parametrize(
+    ("deliveries", "sentence"),
+    [
+        ({"2021-01-01": 500, "2021-01-02": 0}, "500 doses arrive on day 0."),
+        ({"2021-01-01": 500, "2021-01-02": 0, "2021-03-02": 70, "2021-03-03": 0}, "570 doses arrive on days 0 and 60."),
+        (0, "0 doses arrive in 200 days."),
+    ],
+)
+def test_stages_without_a_delivery_are_not_reported_as_deliveries(deliveries, sentence, tmp_path):
+    staged = ocp.load("wuhan", {"supply.capacity": "off", "doses_per_day": deliveries, "unused": "stock"})
+    assert sentence in (ocp.simulate(staged).save(tmp_path / "run") / "report.html").read_text()

@@ -29,15 +29,18 @@ def brief(value: Any) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def _when_doses_arrive(campaign: Campaign) -> str:
+    """A stage can have no delivery, and give what is in stock."""
+    days = [str(each) for each in np.flatnonzero(campaign.limits.supplies.arrivals)]
+    if not campaign.scenario.pulsed or not days:
+        return f"in {counted(campaign.scenario.counted_days, 'day')}"
+    return f"on day {days[0]}" if len(days) == 1 else f"on days {listing(days)}"
+
+
 def _limit_sentences(campaign: Campaign) -> list[str]:
     scenario, limits, controls = campaign.scenario, campaign.limits, campaign.system.controls
-    when = (
-        f"on days {listing([str(stage) for stage in scenario.stages])}"
-        if scenario.pulsed
-        else f"in {counted(scenario.counted_days, 'day')}"
-    )
     items = [
-        f"{limits.supplies.arrivals.sum():,.0f} doses arrive {when}.",
+        f"{limits.supplies.arrivals.sum():,.0f} doses arrive {_when_doses_arrive(campaign)}.",
         f"{limits.people.willing.sum():,.0f} of {scenario.strata.population.sum():,.0f} people are eligible, willing "
         "and not yet vaccinated.",
     ]
