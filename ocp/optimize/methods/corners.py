@@ -3,7 +3,7 @@
 Each dose of each group has a *pool* of people who can have it. A day's delivered doses are a rounded minimum of
 the doses given and that pool. Its second derivatives, times the gain from a delivered dose, are carried to the
 decisions by the pools' first derivatives. Those follow from one recurrence for each pool, with the epidemic held
-as it is, so groups do not interact and the whole costs about as much as a gradient.
+as it is, so groups do not interact and the whole costs two or three gradients.
 """
 
 from dataclasses import dataclass
