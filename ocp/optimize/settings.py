@@ -155,6 +155,7 @@ class IpoptSettings(NamedTuple):
     one_dose_history: int = 12  # steps of L-BFGS
     history: int = 30
     pivot_tolerance: float = 1e-8
+    dense_pivot_tolerance: float = 1e-4  # below it, steps miss the linear limits by rounding, and line searches fail
     exact_iterations: int = 300
     estimated_iterations: int = 500
 

@@ -6,6 +6,12 @@ from ocp.optimize.settings import IPOPT
 _AMD, _METIS = 0, 5  # orderings in MUMPS; the first is several times faster around a dense block
 
 
+def _pivot_tolerance(method: Method) -> float:
+    if method.name == "collocation":  # most of its diagonal is 0, and MUMPS would put off those pivots at great cost
+        return 0.0
+    return IPOPT.dense_pivot_tolerance if method.dense_estimate else IPOPT.pivot_tolerance
+
+
 def ipopt_options(method: Method, variables: int, one_dose: bool) -> dict[str, object]:
     """The barrier begins where it is to end, and the iterate stays near its bounds."""
     exact = method.exact
@@ -28,8 +34,7 @@ def ipopt_options(method: Method, variables: int, one_dose: bool) -> dict[str, o
         "limited_memory_max_history": IPOPT.one_dose_history if one_dose else IPOPT.history,
         # With one dose, IPOPT's usual first estimate overshoots, and each step is halved several times.
         "limited_memory_initialization": "scalar4" if one_dose else "scalar1",
-        # Most of collocation's diagonal is 0, and MUMPS would put off those pivots at great cost.
-        "mumps_pivtol": 0.0 if method.name == "collocation" else IPOPT.pivot_tolerance,
+        "mumps_pivtol": _pivot_tolerance(method),
         "max_iter": IPOPT.exact_iterations if exact else IPOPT.estimated_iterations,
         "mumps_pivot_order": _AMD if method.dense_estimate else _METIS,
         **({"delta": IPOPT.switching} if method.measures_first else {}),
