@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _single = ContextVar("single", default=False)
+_algebra_is_serial = ContextVar("algebra_is_serial", default=False)
 
 
 def cores() -> int:
@@ -24,11 +25,25 @@ def cores() -> int:
 
 
 @contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Holds linear algebra to one thread. That is for the whole process, so threads within it leave it alone."""
+    if _algebra_is_serial.get():
+        yield
+        return
+    token = _algebra_is_serial.set(True)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _algebra_is_serial.reset(token)
+
+
+@contextmanager
 def one_thread() -> Iterator[None]:
     """For a worker that has one core to itself. Linear algebra is held to it too."""
     token = _single.set(True)
     try:
-        with threadpool_limits(1):
+        with serial_algebra():
             yield
     finally:
         _single.reset(token)
@@ -40,7 +55,8 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
     if len(listed) < 2 or cores() == 1:
         return [work(item) for item in listed]
     pool = ThreadPoolExecutor(cores())
+    context = copy_context()
     try:
-        return list(pool.map(work, listed))
+        return list(pool.map(lambda item: context.copy().run(work, item), listed))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -1,6 +1,8 @@
 """Hands an NLP whose functions are NumPy code to IPOPT, through CasADi."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +23,17 @@ _OPTIONS = {
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
 }
+# IPOPT and MUMPS keep global state. So threads take turns in them, and work out their functions side by side.
+_turn = threading.Lock()
+
+
+@contextmanager
+def _out_of_turn() -> Iterator[None]:
+    _turn.release()
+    try:
+        yield
+    finally:
+        _turn.acquire()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +78,8 @@ class _Function(ca.Callback):  # type: ignore[misc]
             inputs = [np.frombuffer(view) if view else np.zeros(size) for view, size in zip(arguments, self._inputs)]
             for view, (_, compute) in zip(results, self._outputs):
                 if view and not self._failures:
-                    np.frombuffer(view)[:] = compute(*inputs)
+                    with _out_of_turn():
+                        np.frombuffer(view)[:] = compute(*inputs)
         except BaseException as error:  # CasADi would swallow it, Ctrl-C included
             self._failures.append(error)
         for view in filter(None, results if self._failures else []):
@@ -106,19 +120,21 @@ def solve_nlp(nlp: Nlp, options: dict[str, Any], each_iteration: Callable[[np.nd
     value, constraints = both(x)
     settings = {"ipopt": _OPTIONS | options, "iteration_callback": callback, "print_time": False, "record_time": True}
     settings |= {"calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False, **functions}
-    solver = ca.nlpsol("ocp", "ipopt", {"x": x, "f": value, "g": constraints}, settings)
-    found = solver(
-        x0=nlp.guess,
-        lbx=nlp.least,
-        ubx=nlp.most,
-        lbg=nlp.lower,
-        ubg=nlp.upper,
-        lam_g0=nlp.multipliers,
-        lam_x0=-nlp.reduced_costs,
-    )
+    with _turn:
+        solver = ca.nlpsol("ocp", "ipopt", {"x": x, "f": value, "g": constraints}, settings)
+        found = solver(
+            x0=nlp.guess,
+            lbx=nlp.least,
+            ubx=nlp.most,
+            lbg=nlp.lower,
+            ubg=nlp.upper,
+            lam_g0=nlp.multipliers,
+            lam_x0=-nlp.reduced_costs,
+        )
+        stats = solver.stats()
+        del solver  # freeing it calls MUMPS too
     if failures:
         raise failures[0]
-    stats = solver.stats()
     functions_seconds = sum(seconds for name, seconds in stats.items() if name.startswith("t_wall_nlp"))
     return Answer(
         found["x"].full().ravel(),

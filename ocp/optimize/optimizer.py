@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ocp.errors import InfeasibleError, SolverError, warn
 from ocp.inputs.scenarios.measures import RESTRICTION
@@ -34,6 +33,7 @@ from ocp.plan.goal import Goal
 from ocp.rollout.baselines import Baselines
 from ocp.rollout.rollout import Rollout
 from ocp.stakes import at_stake
+from ocp.threads import serial_algebra
 
 
 class Optimizer:
@@ -110,7 +110,7 @@ class Optimizer:
         """
         starts = self.options.starts if starts is None else starts
         job = replace(self.job(goal), curvature=like.curvature if like else None, near=near, is_in_vain=is_in_vain)
-        with threadpool_limits(1):
+        with serial_algebra():
             return self._within_budget(goal)._solved(job, warm, starts, rivals)
 
     def _within_budget(self, goal: Goal) -> "Optimizer":

@@ -169,6 +169,9 @@ class CurvatureSettings(NamedTuple):
     in_use: float = 1e-5  # of a period's supply: a decision whose curvature is worth measuring
     most_measured: int = 150  # decisions, each at the cost of a gradient
     difference: float = 1e-6  # of a period's supply
+    slow_after: int = 100  # steps, after which each group's own Hessian is measured
+    measure_every: int = 40  # steps
+    caution_when_measured: float = 0.01
     memory: int = 100  # steps, beside the corners' Hessian: the epidemic itself bends dozens of directions
     largest_group: float = 10  # periods' supply, in the scale of a decision
     damp_below: float = 0.2  # Powell's threshold, of the curvature that was expected

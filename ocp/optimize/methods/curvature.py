@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocp.optimize.methods.group_blocks import group_blocks, places_by_group
 from ocp.optimize.settings import CURVATURE
 from ocp.optimize.space import DecisionSpace
-from ocp.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Curvature:
     secants: np.ndarray  # for each step remembered: it, and the change of the gradient that no corner explains
     must_settle: bool
     caution: float = CURVATURE.first_caution
+    steps: int = 0  # in this solve
 
     @classmethod
     def over(
@@ -44,7 +45,7 @@ class Curvature:
             matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
             secants = np.zeros((len(known.secants), 2, len(decisions)))
             secants[:, :, here] = known.secants[:, :, there]
-        return cls(space, decisions, scales, matrix, secants, must_settle)
+        return cls(space, decisions, scales, matrix, secants, must_settle, steps=known.steps if known else 0)
 
     def measured(self, gradient: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> "Curvature":
         """This estimate with differences of the gradient for the decisions in use, if those are few enough."""
@@ -52,13 +53,28 @@ class Curvature:
         if not 0 < len(used) <= CURVATURE.most_measured:
             return self
         chosen = self.decisions[used]
-        trials = [at, *(at + CURVATURE.difference * (np.arange(len(at)) == index) for index in chosen)]
-        here, *nearby = in_parallel(gradient, trials)
-        differences = (np.array(nearby) - here)[:, chosen] / CURVATURE.difference
-        values, vectors = np.linalg.eigh((differences + differences.T) / 2)
+        (block,) = group_blocks(gradient, at, [chosen])
         matrix = np.diag(CURVATURE.guess_beside_measured * self.scales)
-        matrix[np.ix_(used, used)] = (vectors * (abs(values) + CURVATURE.first_guess)) @ vectors.T
+        matrix[np.ix_(used, used)] = block + CURVATURE.first_guess * np.eye(len(used))
         return replace(self, matrix=matrix)
+
+    def measured_by_group(self, gradient: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> "Curvature":
+        """A fresh estimate from each dose group's own Hessian. What has been learnt of the measures is kept."""
+        groups = places_by_group(self.space, self.decisions)
+        is_measure = ~self.space.is_dose[self.decisions]
+        matrix = self.matrix * np.outer(is_measure, is_measure)
+        for places, block in zip(groups, group_blocks(gradient, at, [self.decisions[each] for each in groups])):
+            matrix[np.ix_(places, places)] = block + np.diag(CURVATURE.guess_beside_corners * self.scales[places])
+        return replace(self, matrix=matrix, secants=self.secants[:0], caution=CURVATURE.caution_when_measured)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether so many steps have not sufficed that measuring will pay."""
+        return self.steps >= CURVATURE.slow_after and bool(self.space.is_dose[self.decisions].any())
+
+    @property
+    def is_due(self) -> bool:
+        return self.is_slow and (self.steps - CURVATURE.slow_after) % CURVATURE.measure_every == 0
 
     @property
     def hessian(self) -> np.ndarray:
@@ -78,7 +94,8 @@ class Curvature:
 
     def _cautious_after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         expected = step @ self.matrix @ step + self.caution * self.scales @ step**2
-        return replace(self, caution=self._caution_after(expected, step @ change)) if expected > 1e-300 else self
+        caution = self._caution_after(expected, step @ change) if expected > 1e-300 else self.caution
+        return replace(self, caution=caution, steps=self.steps + 1)
 
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         """`change` is that of the gradient over the step."""

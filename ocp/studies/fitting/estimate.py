@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ocp.errors import InputError, warn
 from ocp.inputs import sizes
@@ -25,6 +24,7 @@ from ocp.studies.fitting.recipe import Recipe
 from ocp.studies.fitting.search import Optimum, search
 from ocp.studies.fitting.series import Series
 from ocp.studies.fitting.unknowns import read_unknown
+from ocp.threads import serial_algebra
 
 _DIGITS = 6  # more would only record the solver's last steps
 _HOLDOUT_DRAWS = 100
@@ -135,7 +135,7 @@ def _with_values(scenario: Scenario, point: Epidemic) -> Scenario:
     return changed(scenario, {key: keys[key].written(value, scenario.strata) for key, value in values.items()})
 
 
-@threadpool_limits.wrap(1)  # the matrices are small, and starts and draws use the cores better
+@serial_algebra()  # the matrices are small, and starts and draws use the cores better
 def estimate(scenario: Scenario, options: FitOptions, say: Callable[[str], None]) -> Estimate:
     if scenario.past_measures is not None and scenario.strata.format.is_first:
         warn(

@@ -13,6 +13,7 @@ from ocp.optimize.deadline import Deadline
 from ocp.optimize.job import Job
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.options import Options
+from ocp.optimize.solution import Solution
 from ocp.optimize.starts import random_decisions
 from ocp.plan.goal import Goal, spending
 from ocp.rollout.baselines import Baselines
@@ -23,6 +24,7 @@ from ocp.studies.advice.advice import Advice, advise, brief_effort
 from ocp.studies.advice.horizon import Outlook, noticeable, outlook
 from ocp.studies.settings import FRONT
 from ocp.studies.trade_offs.compare import optima
+from ocp.threads import in_parallel, serial_algebra
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,13 +151,14 @@ def _even_goals(baselines: Baselines, outline: Sequence[Rollout], outcomes: tupl
     steps = np.abs(np.diff(_scaled(values), axis=0))
     arc = np.append(0, np.hypot(*steps.T).cumsum())
     relative = np.abs(np.diff(values, axis=0)) / [baselines.stake(name) for name in outcomes]
+    capped_by_step = relative.argmax(axis=1)
+    if RESTRICTION in outcomes:
+        capped_by_step[:] = outcomes.index(RESTRICTION)
     goals = []
     for length in np.linspace(0, arc[-1], count + 2)[1:-1]:
-        steepest = int(relative[np.searchsorted(arc, length) - 1].argmax())
-        capped = outcomes.index(RESTRICTION) if RESTRICTION in outcomes else steepest
-        goals.append(
-            Goal({outcomes[1 - capped]: 1.0}, {outcomes[capped]: float(np.interp(length, arc, values[:, capped]))})
-        )
+        capped = capped_by_step[np.searchsorted(arc, length) - 1]
+        cap = float(np.interp(length, arc, values[:, capped]))
+        goals.append(Goal({outcomes[1 - capped]: 1.0}, {outcomes[capped]: cap}))
     return goals
 
 
@@ -184,6 +187,27 @@ def random_outcomes(optimizer: Optimizer, outcomes: tuple[str, str]) -> np.ndarr
     return np.array([[score[name] for name in outcomes] for score in scores])
 
 
+def _solved_along(
+    optimizer: Optimizer, outline: Sequence[Rollout], outcomes: tuple[str, str], count: int
+) -> list[Solution]:
+    """The points between the ends. Each starts from the outline alone, so that they can be solved side by side."""
+    deadline = optimizer.deadline
+
+    def solved(numbered_goal: tuple[int, Goal]) -> Solution | None:
+        number, goal = numbered_goal
+        if deadline.reason:
+            return None
+        deadline.topic = f"Point {number} of {count}: "
+        try:
+            return optimizer.solve(goal, _neighbours(goal, outline), starts=0)
+        except (InfeasibleError, StoppedError):
+            return None  # the cap lies within rounding of an end, or the time is up
+
+    goals = _even_goals(optimizer.baselines, outline, outcomes, count - 2)
+    with serial_algebra():
+        return [solution for solution in in_parallel(solved, enumerate(goals, 2)) if solution]
+
+
 def epsilon_front(
     optimizer: Optimizer, outcomes: tuple[str, str], count: int, to_beat: Sequence[Rollout] = ()
 ) -> TradeOff:
@@ -209,16 +233,8 @@ def epsilon_front(
             deadline.say("Outlining the front")
             for goal in _even_goals(baselines, known, outcomes, FRONT.sketch_points) if len(known) > 1 else []:
                 known = undominated([*known, optimizer.sketch(goal, _neighbours(goal, known)[0])], outcomes)
-        for number, goal in enumerate(_even_goals(baselines, known, outcomes, count - 2) if len(known) > 1 else [], 2):
-            if deadline.reason:
-                break
-            deadline.topic = f"Point {number} of {count}: "
-            try:
-                like = solutions[-1] if solutions[-1].goal.weights == goal.weights else None
-                solutions.append(optimizer.solve(goal, _neighbours(goal, known), starts=0, like=like))
-            except (InfeasibleError, StoppedError):
-                continue  # the cap lies within rounding of an end, or the time is up
-            known = undominated([*known, solutions[-1].rollout], outcomes)
+        if len(known) > 1:
+            solutions += _solved_along(optimizer, known, outcomes, count)
         points = undominated([solution.rollout for solution in solutions], outcomes)
     deadline.topic = ""
     stopped = deadline.reason or next((solution.stopped for solution in solutions if solution.stopped), None)
