@@ -126,7 +126,7 @@ class WorkingSetSettings(NamedTuple):
     overdraft: float = 2e-3  # of a day's supply
     all_open_up_to: int = 2000  # decisions
     all_open_if_dense_up_to: int = 100
-    dense_up_to: int = 1200  # open decisions; beyond, factorising the estimate costs more than it saves
+    dense_up_to: int = 1600  # open decisions; beyond, factorising the estimate costs more than it saves
     highest_days: int = 10  # of a level, all of which are watched
     spacing_days: int = 4  # between the other watched days near a peak
     rounds: int = 16
@@ -169,7 +169,7 @@ class CurvatureSettings(NamedTuple):
     in_use: float = 1e-5  # of a period's supply: a decision whose curvature is worth measuring
     most_measured: int = 150  # decisions, each at the cost of a gradient
     difference: float = 1e-6  # of a period's supply
-    slow_after: int = 100  # steps, after which each group's own Hessian is measured
+    strained_steps: int = 50  # at the most caution, after which each group's own Hessian is measured
     measure_every: int = 40  # steps
     caution_when_measured: float = 0.01
     memory: int = 100  # steps, beside the corners' Hessian: the epidemic itself bends dozens of directions

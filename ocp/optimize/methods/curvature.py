@@ -21,6 +21,9 @@ class Curvature:
     diagonal of `caution` is added, as by Levenberg and Marquardt: more after a step that met more curvature than
     expected, and less after one that could have been longer. If it `must_settle`, steps that gain little are held
     back too. That can make it creep, so it is left out where exact steps can take over.
+
+    Many steps at the most caution show that the estimate is wrong. The corners' Hessian is so where a pool mixes people
+    who gain differently from a dose. Each dose group's own Hessian is then measured, and again every so often.
     """
 
     space: DecisionSpace
@@ -30,7 +33,8 @@ class Curvature:
     secants: np.ndarray  # for each step remembered: it, and the change of the gradient that no corner explains
     must_settle: bool
     caution: float = CURVATURE.first_caution
-    steps: int = 0  # in this solve
+    strained_steps: int = 0  # those at the most caution
+    since_measured: int | None = None  # steps
 
     @classmethod
     def over(
@@ -39,13 +43,14 @@ class Curvature:
         """What is known of some of the decisions is kept."""
         scales = 1 / space.people()[decisions].clip(1e-6, CURVATURE.largest_group)
         matrix = np.diag(CURVATURE.first_guess * scales)
-        secants = np.zeros((0, 2, len(decisions)))
-        if known is not None and known.space is space:
-            _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
-            matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
-            secants = np.zeros((len(known.secants), 2, len(decisions)))
-            secants[:, :, here] = known.secants[:, :, there]
-        return cls(space, decisions, scales, matrix, secants, must_settle, steps=known.steps if known else 0)
+        if known is None or known.space is not space:
+            return cls(space, decisions, scales, matrix, np.zeros((0, 2, len(decisions))), must_settle)
+        _, here, there = np.intersect1d(decisions, known.decisions, return_indices=True)
+        matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
+        secants = np.zeros((len(known.secants), 2, len(decisions)))
+        secants[:, :, here] = known.secants[:, :, there]
+        estimate = cls(space, decisions, scales, matrix, secants, must_settle)
+        return replace(estimate, strained_steps=known.strained_steps, since_measured=known.since_measured)
 
     def measured(self, gradient: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> "Curvature":
         """This estimate with differences of the gradient for the decisions in use, if those are few enough."""
@@ -65,16 +70,17 @@ class Curvature:
         matrix = self.matrix * np.outer(is_measure, is_measure)
         for places, block in zip(groups, group_blocks(gradient, at, [self.decisions[each] for each in groups])):
             matrix[np.ix_(places, places)] = block + np.diag(CURVATURE.guess_beside_corners * self.scales[places])
-        return replace(self, matrix=matrix, secants=self.secants[:0], caution=CURVATURE.caution_when_measured)
+        caution = CURVATURE.caution_when_measured
+        return replace(self, matrix=matrix, secants=self.secants[:0], caution=caution, since_measured=0)
 
     @property
-    def is_slow(self) -> bool:
-        """Whether so many steps have not sufficed that measuring will pay."""
-        return self.steps >= CURVATURE.slow_after and bool(self.space.is_dose[self.decisions].any())
+    def is_to_be_measured(self) -> bool:
+        if self.since_measured is not None:
+            return self.since_measured >= CURVATURE.measure_every
+        return self.strained_steps >= CURVATURE.strained_steps and bool(self.space.is_dose[self.decisions].any())
 
-    @property
-    def is_due(self) -> bool:
-        return self.is_slow and (self.steps - CURVATURE.slow_after) % CURVATURE.measure_every == 0
+    def for_new_solve(self) -> "Curvature":
+        return replace(self, strained_steps=0, since_measured=None)
 
     @property
     def hessian(self) -> np.ndarray:
@@ -95,7 +101,9 @@ class Curvature:
     def _cautious_after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         expected = step @ self.matrix @ step + self.caution * self.scales @ step**2
         caution = self._caution_after(expected, step @ change) if expected > 1e-300 else self.caution
-        return replace(self, caution=caution, steps=self.steps + 1)
+        strained = self.strained_steps + (caution == CURVATURE.caution_range[1])
+        since_measured = None if self.since_measured is None else self.since_measured + 1
+        return replace(self, caution=caution, strained_steps=strained, since_measured=since_measured)
 
     def after(self, step: np.ndarray, change: np.ndarray) -> "Curvature":
         """`change` is that of the gradient over the step."""

@@ -97,7 +97,7 @@ class AdjointShooting:
         assert curvature is not None
         curved = self.jacobian(variables)[: len(self._curved) * len(variables)].reshape(len(self._curved), -1)
         corners = None
-        if self._corners is not None and not curvature.is_slow:
+        if self._corners is not None and curvature.since_measured is None:
             corners = self._corners.hessian(self._at(variables), np.tensordot(weights, self._daily_slopes, 1))
         now = _Iterate(variables[curvature.decisions], curved[:, curvature.decisions], corners)
         if last is not None:
@@ -107,7 +107,7 @@ class AdjointShooting:
                 curvature = curvature.after(step, change)
             else:
                 curvature = curvature.noting(step, change, (corners + last.corners) / 2)
-        if curvature.is_due:
+        if curvature.is_to_be_measured:
             problem, seeds = self._problem, weights @ self._seeds
             curvature = curvature.measured_by_group(lambda trial: problem.gradient(problem.at(trial), seeds), variables)
         elif corners is not None:
