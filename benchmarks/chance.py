@@ -10,11 +10,12 @@ import pandas as pd
 import tomli_w
 
 import ocp
-from benchmarks.measure import python, show
+from benchmarks.measure import Measured, python, show
 from scripts.pages import ROOT
 
 _PEER = "epydemix==1.5.0"
 _AGES, _DAYS, _RUNS, _STEPS = 16, 365, 1000, 2
+_TURNS = 5
 _MODEL = """
 from ocp import Parameter
 
@@ -89,15 +90,18 @@ def _scenario() -> dict[str, object]:
     }
 
 
+def _median(runs: list[Measured]) -> Measured:
+    return sorted(runs, key=lambda run: json.loads(run.output)[0])[len(runs) // 2]
+
+
 def chance(folder: Path) -> None:
     scenario, model = folder / "scenario.toml", folder / "seir.py"
     scenario.write_text(tomli_w.dumps(_scenario()), encoding="utf-8")
     model.write_text(_MODEL, encoding="utf-8")
-    measured = {
-        ("`ocp`", _RUNS): python("-c", _OURS, scenario, model, _RUNS, threads=1, repeats=3),
-        ("`ocp`", 10 * _RUNS): python("-c", _OURS, scenario, model, 10 * _RUNS, threads=1),
-        (_PEER.replace("==", " "), _RUNS): python("-c", _THEIRS, scenario, _RUNS, program=_peer()),
-    }
+    # The machine's speed drifts, so the two sizes take turns.
+    turns = [(runs, python("-c", _OURS, scenario, model, runs, threads=1)) for runs in [_RUNS, 10 * _RUNS] * _TURNS]
+    measured = {("`ocp`", size): _median([run for runs, run in turns if runs == size]) for size in (_RUNS, 10 * _RUNS)}
+    measured[_PEER.replace("==", " "), _RUNS] = python("-c", _THEIRS, scenario, _RUNS, program=_peer())
     ours = json.loads(measured["`ocp`", _RUNS].output)[0]
     rows = []
     for (name, runs), run in measured.items():

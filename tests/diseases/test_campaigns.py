@@ -4,31 +4,7 @@ import numpy as np
 import pytest
 
 import ocp
-from tests.diseases.written import scenario
-
-# A campaign reaches the immune too, so it immunises as large a share of the susceptible as it has doses a head.
-SIR = """
-PARAMETERS = [Parameter("visitors", 0)]
-
-def declare(model, p):
-    _, ill, _ = model.compartments("S", "I", "R")
-    force = model.calibrated(15, naive=True) * model.per_person(ill + p.visitors)
-    model.total("infections", model.infection("S", "I", rate=force))
-    model.flow("I", "R", rate=1 / 14)
-    model.dose({"S": "R", "R": "R"})
-"""
-
-
-def town(folder, share, years, births=0.02, routine=0, **changes):
-    """Just after a campaign, in the cycle of one every so many years."""
-    growth = np.exp(births * years)
-    susceptible = (1 - routine) * (1 - share) * (growth - 1) / (share - 1 + growth)
-    every, immune = round(365 * years), 1e6 * (1 - susceptible)
-    return scenario(
-        folder, SIR, changes, days=min(2 * every, 3650), population={"all": 1e6}, initial={"R": immune},
-        demography={"birth_rate": births, "death_rate": births, "routine_coverage": routine},
-        supply={"stages": {"every": every, "first": every}, "capacity": share},
-    )  # fmt: skip
+from tests.diseases.written import between_campaigns
 
 
 @pytest.mark.parametrize(
@@ -36,7 +12,9 @@ def town(folder, share, years, births=0.02, routine=0, **changes):
     [(0.5, 2.374687, 0.02, 0), (0.9, 5.753883, 0.02, 0), (0.9, 3.287933, 0.035, 0), (0.5, 5.099318, 0.02, 0.5)],
 )
 def test_at_the_longest_interval_the_mean_reproduction_number_is_one(tmp_path, share, years, births, routine):
-    susceptible = ocp.simulate(town(tmp_path, share, years, births, routine), "pro-rata").trajectory["S"].to_numpy()
+    susceptible = (
+        ocp.simulate(between_campaigns(tmp_path, share, years, births, routine), "pro-rata").trajectory["S"].to_numpy()
+    )
     every = round(365 * years)
     assert 15 * np.trapezoid(susceptible[: every + 1]) / every / 1e6 == pytest.approx(1, rel=1e-3)
     assert susceptible[every + 1] == pytest.approx(susceptible[1], rel=1e-3)
@@ -44,7 +22,7 @@ def test_at_the_longest_interval_the_mean_reproduction_number_is_one(tmp_path, s
 
 def test_the_optimiser_finds_an_interval_that_keeps_measles_out(tmp_path):
     """It is offered a campaign every quarter, and asked for the fewest doses that let visitors start no outbreak."""
-    case = town(
+    case = between_campaigns(
         tmp_path, 0.5, 2.374687, days=3650, visitors=0.1, stages={"every": 91, "first": 91}, **{"costs.doses": 1}
     )
     result = ocp.solve(case, "doses", caps={"infections": 3000}, starts=1)
@@ -58,7 +36,7 @@ def test_the_optimiser_finds_an_interval_that_keeps_measles_out(tmp_path):
 
 
 def test_an_interval_can_be_set_and_swept(tmp_path):
-    case = town(tmp_path, 0.5, 1, days=1000, **{"stages.every": 300, "costs.doses": 1})
+    case = between_campaigns(tmp_path, 0.5, 1, days=1000, **{"stages.every": 300, "costs.doses": 1})
     assert case["supply.stages"] == [365, 665, 965]
     table = ocp.sweep(case, {"stages.every": [200, 400]}, [], strategies=["pro-rata"]).table
     assert table.query("strategy == 'pro-rata'")["doses"].tolist() == pytest.approx([2_000_000, 1_000_000])

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 import tomli_w
 
@@ -44,3 +45,28 @@ def schedule(*spells):
 def by_group(result, column):
     """A column of the trajectory, as dates by groups."""
     return result.trajectory.pivot_table(column, "date", "age_group", "sum", sort=False)
+
+
+# A campaign reaches the immune too, so it immunises as large a share of the susceptible as it has doses a head.
+CAMPAIGN_SIR = """
+PARAMETERS = [Parameter("visitors", 0)]
+
+def declare(model, p):
+    _, ill, _ = model.compartments("S", "I", "R")
+    force = model.calibrated(15, naive=True) * model.per_person(ill + p.visitors)
+    model.total("infections", model.infection("S", "I", rate=force))
+    model.flow("I", "R", rate=1 / 14)
+    model.dose({"S": "R", "R": "R"})
+"""
+
+
+def between_campaigns(folder, share, years, births=0.02, routine=0, **changes):
+    """Just after a campaign, in the cycle of one every so many years."""
+    growth = np.exp(births * years)
+    susceptible = (1 - routine) * (1 - share) * (growth - 1) / (share - 1 + growth)
+    every, immune = round(365 * years), 1e6 * (1 - susceptible)
+    return scenario(
+        folder, CAMPAIGN_SIR, changes, days=min(2 * every, 3650), population={"all": 1e6}, initial={"R": immune},
+        demography={"birth_rate": births, "death_rate": births, "routine_coverage": routine},
+        supply={"stages": {"every": every, "first": every}, "capacity": share},
+    )  # fmt: skip

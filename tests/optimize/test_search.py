@@ -19,7 +19,7 @@ from ocp.optimize.starts import distinct_baselines
 from ocp.plan.goal import Goal
 from ocp.rollout.baselines import Baselines
 from ocp.rollout.campaign import Campaign
-from tests.diseases.test_campaigns import town
+from tests.diseases.written import between_campaigns
 
 SCARCE = {
     "start": "2027-01-04", "r0": 1.44, "days": 365, "follow_up_days": 0, "initial_infected": 1e-5, "hesitancy": 0,
@@ -122,7 +122,9 @@ def test_a_solve_that_is_set_aside_is_not_finished(country, monkeypatch):
 
 def test_a_cap_that_does_not_bind_at_the_start_still_holds_the_steps_back(tmp_path):
     """Without a price on the cap, the first steps would take every dose away, and all starts would become one."""
-    case = town(tmp_path, 0.5, 2.374687, days=2000, visitors=0.1, stages={"every": 91}, **{"costs.doses": 1})
+    case = between_campaigns(
+        tmp_path, 0.5, 2.374687, days=2000, visitors=0.1, stages={"every": 91}, **{"costs.doses": 1}
+    )
     optimizer, job, problem = posed(case, Goal({"doses": 1.0}, {"infections": 3000}))
     start = unscreened(problem, optimizer.decisions(job.baselines.standard))
     points = [start.point, *(each.point for each in islice(descent(problem, start, Deadline(), 0), 3))]

@@ -37,6 +37,11 @@ def test_a_front_is_even_undominated_and_made_of_real_schedules(front, town, tow
     assert ocp.simulate(town, schedule=stored).outcomes[["deaths", "infections"]].tolist() == values[3].tolist()
 
 
+def test_points_solved_side_by_side_are_those_solved_in_turn(front, town, monkeypatch):
+    monkeypatch.setenv("OCP_THREADS", "3")
+    assert ocp.pareto(town, ["deaths", "infections"], points=7).table.equals(front.table)
+
+
 def test_a_front_that_collapses_says_so(town):
     front = ocp.pareto(ocp.load(town, {"life_years": 10}), ["deaths", "yll"])
     assert len(front.table) == 1 and "collapses to one point" in str(front)
