@@ -36,6 +36,8 @@ class ContextPlaces(NamedTuple):
 
 
 def symbols_in(expression: Any) -> set[str]:
+    if isinstance(expression, int | float | ca.DM):
+        return set()
     return {symbol.name() for symbol in ca.symvar(ca.MX(expression))}
 
 

@@ -26,6 +26,8 @@ class Ledger:
         self._factors: dict[tuple[int, int], np.ndarray] = {}  # by compartment and block, for each stratum
 
     def _constant(self, value: Expression) -> np.ndarray | None:
+        if isinstance(value, int | float):
+            return np.full(self._strata, float(value))
         if symbols_in(value):
             return None
         return np.broadcast_to(ca.evalf(ca.MX(value)).full().ravel(), self._strata)

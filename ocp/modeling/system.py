@@ -66,13 +66,19 @@ class System:
             for name, level in declared.levels.items()
             if level.objective
         }
-        rates = stacked([total.value for total in declared.totals.values()])
-        levels = stacked([level.value for level in declared.levels.values()])
-        step = DailyStep(self.equations, rates, levels, self.compartments)
-        self._step = step.compiled([step.after, step.sums, step.delivered])
-        self.step = Call(self._step)
-        self._read = self._function([levels, self.equations.dosing.available()])
-        self.read = Call(self._read)
+        self._levels = stacked([level.value for level in declared.levels.values()])
+
+    @cached_property
+    def step(self) -> Call:
+        """From a state, a plan's row and a context: the next state, the day's totals, and the doses delivered."""
+        rates = stacked([total.value for total in self.declaration.totals.values()])
+        step = DailyStep(self.equations, rates, self._levels, self.compartments)
+        return Call(step.compiled([step.after, step.sums, step.delivered]))
+
+    @cached_property
+    def read(self) -> Call:
+        """From a state and a context: the levels, and the doses that would find somebody."""
+        return Call(self._function([self._levels, self.equations.dosing.available()]))
 
     def require_room_for_trajectories(self) -> None:
         scenario = self.scenario
@@ -224,7 +230,7 @@ class System:
     @cached_property
     def _horizon(self) -> tuple[Recurrence, Call]:
         days = self.scenario.counted_days
-        return Recurrence(self._step), Call(self._read.map(days + 1))
+        return Recurrence(self.step.function), Call(self.read.function.map(days + 1))
 
     def run(self, plan: Plan, setting: Setting | None = None) -> Trajectory:
         """Simulates a plan with the scenario's own integrator."""

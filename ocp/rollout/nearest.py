@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakSet
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,8 @@ from ocp.rollout.trimming import within_supply
 _MOST_ENTRIES = 60_000  # days times controls times dose groups: above it the program takes longer than a solve
 _TIE_BREAK = 0.01
 _SHORTFALL_COST = 1e3  # of a dose by which a demand is missed, in days of the horizon
+_INFEASIBLE = 2  # a status of linprog
+_cannot_be_kept = WeakSet[Limits]()  # proving that takes long, and it holds for every baseline
 
 
 def _rows(limit: Limit, first_day: int) -> tuple[sparse.csr_array, np.ndarray]:
@@ -78,7 +81,7 @@ def nearest_doses(limits: Limits, doses: np.ndarray, floors: Sequence[Limit]) ->
     """
     from scipy.optimize import linprog
 
-    if doses.size > _MOST_ENTRIES:
+    if doses.size > _MOST_ENTRIES or limits in _cannot_be_kept:
         return None
     days = len(doses)
     width = doses[0].size
@@ -120,6 +123,8 @@ def nearest_doses(limits: Limits, doses: np.ndarray, floors: Sequence[Limit]) ->
         bounds=np.vstack([np.column_stack([np.zeros_like(cost), most]), free]),
         method="highs-ipm" if counts else "highs",  # with counts, the simplex can stall if nothing is feasible
     )
+    if found.status == _INFEASIBLE and not floors:
+        _cannot_be_kept.add(limits)
     if found.status != 0:
         return None
     more = found.x[: doses.size]
