@@ -181,7 +181,7 @@ def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline
     size = problem.space.size
     iterations = itertools.count()
     all_open = size <= (WORKING_SET.all_open_if_dense_up_to if method.dense_estimate else WORKING_SET.all_open_up_to)
-    curvature = start.curvature and start.curvature.for_new_solve()
+    curvature = start.curvature and replace(start.curvature, since_measured=None)
     last = _Round(Finished(start.screened, curvature=curvature), watched=False, opened=np.full(size, all_open))
 
     def stop() -> bool:

@@ -172,6 +172,7 @@ class CurvatureSettings(NamedTuple):
     strained_steps: int = 50  # at the most caution, after which each group's own Hessian is measured
     measure_every: int = 40  # steps
     caution_when_measured: float = 0.01
+    corners_every: int = 2  # steps: that needs no more of them than a fresh Hessian at each
     memory: int = 100  # steps, beside the corners' Hessian: the epidemic itself bends dozens of directions
     largest_group: float = 10  # periods' supply, in the scale of a decision
     damp_below: float = 0.2  # Powell's threshold, of the curvature that was expected

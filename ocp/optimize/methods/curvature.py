@@ -15,7 +15,7 @@ class Curvature:
     """BFGS with Powell's damping. Unlike IPOPT's limited memory, it forgets no corner that it has met.
 
     Where the corners' own Hessian is known, it is a structured method as in Dennis, Gay and Welsch's NL2SOL: that
-    Hessian is taken afresh at each point, and the last few `secants` add the rest.
+    Hessian is taken afresh every few steps, and the last few `secants` add the rest.
 
     Long steps along directions that hardly matter keep running into new corners, and then IPOPT never settles. So a
     diagonal of `caution` is added, as by Levenberg and Marquardt: more after a step that met more curvature than
@@ -33,7 +33,7 @@ class Curvature:
     secants: np.ndarray  # for each step remembered: it, and the change of the gradient that no corner explains
     must_settle: bool
     caution: float = CURVATURE.first_caution
-    strained_steps: int = 0  # those at the most caution
+    strained_steps: int = 0  # those of this round at the most caution
     since_measured: int | None = None  # steps
 
     @classmethod
@@ -49,8 +49,7 @@ class Curvature:
         matrix[np.ix_(here, here)] = known.matrix[np.ix_(there, there)]
         secants = np.zeros((len(known.secants), 2, len(decisions)))
         secants[:, :, here] = known.secants[:, :, there]
-        estimate = cls(space, decisions, scales, matrix, secants, must_settle)
-        return replace(estimate, strained_steps=known.strained_steps, since_measured=known.since_measured)
+        return cls(space, decisions, scales, matrix, secants, must_settle, since_measured=known.since_measured)
 
     def measured(self, gradient: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> "Curvature":
         """This estimate with differences of the gradient for the decisions in use, if those are few enough."""
@@ -78,9 +77,6 @@ class Curvature:
         if self.since_measured is not None:
             return self.since_measured >= CURVATURE.measure_every
         return self.strained_steps >= CURVATURE.strained_steps and bool(self.space.is_dose[self.decisions].any())
-
-    def for_new_solve(self) -> "Curvature":
-        return replace(self, strained_steps=0, since_measured=None)
 
     @property
     def hessian(self) -> np.ndarray:
@@ -110,11 +106,9 @@ class Curvature:
         return replace(self._cautious_after(step, change), matrix=_updated(self.matrix, step[None], change[None]))
 
     def noting(self, step: np.ndarray, change: np.ndarray, corners: np.ndarray) -> "Curvature":
-        """Remembers the part of `change` that the corners' Hessian along the step does not explain."""
+        """The same, and it remembers the part of `change` that the corners' Hessian along the step does not explain."""
         secant = np.array([[step, change - corners @ step]])
-        return replace(
-            self._cautious_after(step, change), secants=np.vstack([self.secants, secant])[-CURVATURE.memory :]
-        )
+        return replace(self.after(step, change), secants=np.vstack([self.secants, secant])[-CURVATURE.memory :])
 
     def around(self, corners: np.ndarray) -> "Curvature":
         """The estimate built anew from the corners' Hessian at this point, and the steps that it remembers."""

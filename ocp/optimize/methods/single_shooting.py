@@ -1,5 +1,6 @@
 """Single shooting by adjoints, for models too large for an exact Hessian."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ocp.optimize.methods.corners import Corners, corners_apply
 from ocp.optimize.methods.curvature import Curvature
 from ocp.optimize.methods.transcription import Entries, joined
 from ocp.optimize.problem import Point, Problem
+from ocp.optimize.settings import CURVATURE
 from ocp.threads import in_parallel
 
 
@@ -56,6 +58,7 @@ class AdjointShooting:
         self.hessian_entries: Entries | None = None
         self._last_iterate: _Iterate | None = None
         self._corners: Corners | None = None
+        self._steps = itertools.count()
         if curvature is not None:
             if problem.space.is_dose[curvature.decisions].any() and corners_apply(problem):
                 self._corners = Corners(problem, curvature.decisions)
@@ -96,9 +99,11 @@ class AdjointShooting:
         weights = weights[self._curved]
         assert curvature is not None
         curved = self.jacobian(variables)[: len(self._curved) * len(variables)].reshape(len(self._curved), -1)
-        corners = None
+        corners = fresh = None
         if self._corners is not None and curvature.since_measured is None:
-            corners = self._corners.hessian(self._at(variables), np.tensordot(weights, self._daily_slopes, 1))
+            if next(self._steps) % CURVATURE.corners_every == 0:
+                fresh = self._corners.hessian(self._at(variables), np.tensordot(weights, self._daily_slopes, 1))
+            corners = last.corners if last and fresh is None else fresh
         now = _Iterate(variables[curvature.decisions], curved[:, curvature.decisions], corners)
         if last is not None:
             step = now.decisions - last.decisions
@@ -110,8 +115,8 @@ class AdjointShooting:
         if curvature.is_to_be_measured:
             problem, seeds = self._problem, weights @ self._seeds
             curvature = curvature.measured_by_group(lambda trial: problem.gradient(problem.at(trial), seeds), variables)
-        elif corners is not None:
-            curvature = curvature.around(corners)
+        elif fresh is not None:
+            curvature = curvature.around(fresh)
         self.curvature = curvature
         self._last_iterate = now
         return self.curvature.hessian[self._triangle]
