@@ -1,8 +1,13 @@
 """Baselines are fair rivals."""
 
+from unittest import mock
+
 import pytest
+from scipy.optimize import linprog
 
 import ocp
+from ocp.rollout.baselines import Baselines
+from ocp.rollout.campaign import Campaign
 
 
 def best_baseline(result):
@@ -75,6 +80,17 @@ def test_what_a_rule_cannot_keep_is_mended_by_the_least_change(case):
     wanted = {"doses": 2, "min_coverage.18-59": 0.3, "coverage_by": "2027-02-07"}
     result = ocp.simulate(case("together/town", wanted), "oldest-first")
     assert result.broken_limits.empty and result.summary["doses"] == pytest.approx(42000, abs=2)
+
+
+def test_limits_that_cannot_be_kept_are_proved_so_once_for_all_baselines(case):
+    def kept_and_programs(coverage):
+        wanted = {"doses": 2, "min_coverage.18-59": coverage, "coverage_by": "2027-01-10"}
+        baselines = Baselines(Campaign.of(case("together/town", wanted)))
+        with mock.patch("scipy.optimize.linprog", wraps=linprog) as program:
+            return [baselines[name].keeps_limits for name in ("oldest-first", "pro-rata")], program.call_count
+
+    assert kept_and_programs(0.9) == ([False, False], 1)
+    assert kept_and_programs(0.01)[0] == [True, True]
 
 
 def test_doses_that_are_not_worth_their_price_are_not_given_after_the_horizon_either(case):
