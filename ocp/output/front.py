@@ -12,7 +12,7 @@ from ocp.output.narrative import brief, headline, horizon
 from ocp.output.narrative.assumptions import assumptions
 from ocp.output.narrative.rule import Wording
 from ocp.output.narrative.schedule import outcome_text
-from ocp.output.narrative.words import footnote, objective_words
+from ocp.output.narrative.words import footnote
 from ocp.output.output import Output, Pictures
 from ocp.output.page import NEGLIGIBLE, Block, Picture, Section, change, counted, listing, lower_first, number
 from ocp.output.spreadsheets import write_csv
@@ -48,14 +48,14 @@ class Front(Output):
         return brief.advice_words(self._found.baselines, goal, advice, f"schedules/point-{point:02}.csv")
 
     def _advice_blocks(self, point: int) -> list[Block]:
-        goal, advice = self._advice[point]
+        _, advice = self._advice[point]
         wording = self._wording(point)
         ours, theirs = advice.rollout.outcomes, advice.optimum.outcomes
         first, second = (
             f"{words}: {number(ours[name])}, against the point's {number(theirs[name])}"
             for name, words in zip(self._found.outcomes, self._words)
         )
-        aim = "the compromise" if point == self.compromise else objective_words(self._found.campaign, goal)
+        aim = "the compromise" if point == self.compromise else self._words[0 if point == 1 else 1]
         figures = f" Following that, {first}; and {second}." if advice.rule else ""
         return [[f"For {aim} (point {point}), {lower_first(wording.text)}{figures}"], *wording.table_blocks]
 

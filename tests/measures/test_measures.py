@@ -205,6 +205,9 @@ def test_the_front_of_deaths_against_restriction_runs_from_none_to_all(distanced
     assert "costs n/a" not in " ".join(str(front).split())
     assert front.status == "optimal" and table["restriction"][1] == 0 and not front.measures(1)["strength"].any()
     assert table["deaths"][1] < budgeted.baselines.loc["oldest-first", "deaths"]
+    without_measures = front.summary["advice_by_point"][1]["outcomes"]
+    assert without_measures["restriction"] == 0 and "For days of restriction (point 1)" in " ".join(str(front).split())
+    assert without_measures["deaths"] <= budgeted.baselines.loc["oldest-first", "deaths"]
     assert np.interp(10, table["restriction"], table["deaths"]) == pytest.approx(budgeted.outcomes["deaths"], rel=0.1)
 
 

@@ -94,6 +94,16 @@ class TradeOff:
         return all(found.holds for found in self.outlooks) and not self.overtaken
 
 
+def _end_goal(outcomes: tuple[str, str], end: int, value: float) -> Goal:
+    """The goal of the end that is best in one outcome, where that has this value.
+
+    Any doses tie on restriction, so its end is the best for the other outcome without more of it.
+    """
+    if outcomes[end] == RESTRICTION:
+        return Goal({outcomes[1 - end]: 1.0}, {RESTRICTION: value})
+    return Goal({outcomes[end]: 1.0})
+
+
 def _goal_of(found: TradeOff, place: int) -> Goal:
     """The goal for which a point is best: one outcome at an end, and between them both, by the front's slope there.
 
@@ -101,7 +111,8 @@ def _goal_of(found: TradeOff, place: int) -> Goal:
     """
     values = found.values
     if place in (0, len(values) - 1):
-        return Goal({found.outcomes[place > 0]: 1.0})
+        end = int(place > 0)
+        return _end_goal(found.outcomes, end, float(values[place, end]))
     first, second = np.abs(values[place + 1] - values[place - 1])
     caps = values[place] + FRONT.rule_reach * np.ptp(values, axis=0)
     weights = 1.0, float(f"{first / second:.3g}")
@@ -213,9 +224,9 @@ def epsilon_front(
 ) -> TradeOff:
     deadline, campaign, baselines = optimizer.deadline, optimizer.campaign, optimizer.baselines
     solutions = optima(optimizer, [Goal({name: 1.0}) for name in outcomes], to_beat=to_beat)
-    if RESTRICTION in outcomes:  # any doses tie on it, so take the best for the other
+    if RESTRICTION in outcomes:
         end = outcomes.index(RESTRICTION)
-        solutions[end] = optimizer.solve(Goal({outcomes[1 - end]: 1.0}, {RESTRICTION: solutions[end].value}))
+        solutions[end] = optimizer.solve(_end_goal(outcomes, end, solutions[end].value))
     known = points = undominated([solution.rollout for solution in solutions], outcomes)
     ends = values_of(points, outcomes)
     unvaccinated = values_of([baselines.unvaccinated], outcomes)[0]
