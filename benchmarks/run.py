@@ -5,6 +5,7 @@ import statistics
 import tempfile
 import timeit
 from collections.abc import Callable
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
@@ -92,8 +93,9 @@ def orders(folder: Path) -> None:
     rows = []
     for number, (name, scenario) in enumerate(scenarios.items()):
         run = RunFolder.of(ocp.solve(scenario, "deaths", time_limit=10).save(folder / str(number)))
-        order = [items[::-1] for items in priority_list.lists_of(run)]
-        seconds = statistics.median(timeit.repeat(partial(priority_list.scored, run, order), number=1, repeat=5))
+        with chdir(folder):  # the app reads only within its working folder
+            order = [items[::-1] for items in priority_list.lists_of(run)]
+            seconds = statistics.median(timeit.repeat(partial(priority_list.scored, run, order), number=1, repeat=5))
         whole = command("simulate", run.folder, "--strategy", run.folder / "advice.toml", repeats=3)
         rows.append([name, f"{seconds:.2f}", f"{seconds / whole.seconds:.2f}"])
     show("orders", pd.DataFrame(rows, columns=["Scenario", "Seconds", "× `ocp simulate`"]))
