@@ -42,9 +42,9 @@ def burden(disease: str, code: str, folder: Path) -> tuple[str, dict[str, float]
     with warnings.catch_warnings(action="ignore"):
         scenario = ocp.load(ocp.new(folder / f"{code}-{disease}", country=code, disease=disease), {"follow_up_days": 0})
         system = Campaign.of(scenario).system
-    totals = system.run(system.layout.without_measures(np.zeros((scenario.days, *system.dose_shape)))).totals
+    totals = system.run(system.layout.without_measures(np.zeros((scenario.days, *system.dose_shape)))).by_stratum
     strata, people = scenario.strata, scenario.strata.population[0]
-    cases, deaths = totals["hospitalizations" if disease == "cholera" else "onsets"].sum(axis=0), totals["deaths"].sum()
+    cases, deaths = totals["hospitalizations" if disease == "cholera" else "onsets"], totals["deaths"].sum()
 
     def aged(counts: np.ndarray, ages: str) -> float:
         return float(counts @ strata.shares_aged(band_of(ages)))

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from ocp.deadline import Deadline
 from ocp.io.loading import load_scenario
+from ocp.model.calls import compiled
 from ocp.model.step import DailyStep
 from ocp.optimize.export import export
 from ocp.optimize.linear import project
@@ -55,17 +56,24 @@ class WeeklyProblem:
         alive = np.flatnonzero(sizes > 0).tolist()
         self.path = response.forward(space.table(self.start), *setting).states[:, alive] / sizes[alive]
 
-        day = DailyStep(response.equations, response.rates, response.levels)
+        day = DailyStep(response.equations, response.regional_rates, response.levels)
         state, doses = ca.SX.sym("x", len(alive)), ca.SX.sym("u", len(self.columns))
         context = ca.SX.sym("c", self.contexts.shape[1])
         whole, row = ca.SX.zeros(len(sizes)), ca.SX.zeros(space.width)
         whole[alive] = state * sizes[alive]
         row[self.columns.tolist()] = doses * space.unit
-        after, sums = day.compiled([day.after, day.sums]).expand()(whole, row, context)
+        inputs = [ca.MX.sym("argument", each.numel()) for each in (whole, row, context)]
+        after, by_region = compiled("day", inputs, day(*inputs)).expand()(whole, row, context)
+        sums = ca.sum1(ca.reshape(by_region, -1, len(response.totals))).T
         weights = {"deaths": 1} | dict.fromkeys(response.totals[1:], problem.waste_price)
         cost = 100 / problem.scale * ca.dot(ca.DM(list(weights.values())), sums)
         self.step = ca.Function("day", [state, doses, context], [after[alive] / sizes[alive], cost], {"cse": True})
-        pools = day.function("pools", [response.pool]).expand()(whole, row, self.contexts[0]) / space.unit
+        pools = (
+            response.equations.function("pools", day.compartments, [response.pool]).expand()(
+                whole, row, self.contexts[0]
+            )
+            / space.unit
+        )
         self.pools = ca.Function("pools", [state], [pools[self.columns.tolist()]]) if response.drains else None
 
     def weekly(self, decisions: np.ndarray) -> np.ndarray:

@@ -202,14 +202,27 @@ def weighted_contacts(p: Any) -> list[tuple[Any, Any]]:
     return [(weight, matrix) for weight, matrix in weighted if matrix is not None]
 
 
+def prevalence_met(model: Model, p: Any, spreading: Any) -> Any:
+    """The mean over the regions in which people spend their time. Its cost grows with the pairs that have trips."""
+    between = p.trips - ca.diag(ca.diag(p.trips))
+    if isinstance(between, ca.DM):
+        between = ca.sparsify(between)
+    people = model.table(model.people)
+    a_trip = p.time_away / ca.fmax(ca.sum1(people).T, 1e-9)  # its share of all residents' time
+    away, at_home = ca.diag(a_trip), ca.diag(1 - a_trip * ca.densify(ca.sum2(between)))
+
+    def present(residents: Any) -> Any:
+        return residents @ at_home + ca.densify(residents @ away @ between)
+
+    local = present(model.table(spreading)) / ca.fmax(present(people), 1e-9)
+    return ca.vec(local @ at_home + ca.densify(local @ between.T) @ away)
+
+
 def contact_force(model: Model, p: Any, spreading: Any) -> Any:
     """Infectious contacts per person and day, wherever people spend their time."""
     prevalence = model.per_person(spreading)
     if p.trips is not None:
-        people = model.table(model.people)
-        away = p.time_away * ca.diag(1 / ca.fmax(ca.sum1(people).T, 1e-9)) @ (p.trips - ca.diag(ca.diag(p.trips)))
-        time = ca.densify(away + ca.diag(1 - ca.sum2(away)))
-        prevalence = ca.vec((model.table(spreading) @ time / ca.fmax(people @ time, 1e-9)) @ time.T)
+        prevalence = prevalence_met(model, p, spreading)
     return sum(weight * model.mix(matrix, prevalence) for weight, matrix in weighted_contacts(p))
 
 

@@ -16,9 +16,9 @@ from ocp.report.checkup import Checkup
 
 
 def _curve(baselines: Baselines) -> TagChild:
-    scenario, totals = baselines.campaign.scenario, baselines.unvaccinated.trajectory.totals
-    name = "infections" if "infections" in totals else next(iter(totals))
-    daily = pd.Series(totals[name].sum(axis=1), pd.date_range(scenario.start, periods=len(totals[name])))
+    scenario, trajectory = baselines.campaign.scenario, baselines.unvaccinated.trajectory
+    name = "infections" if "infections" in trajectory.by_stratum else next(iter(trajectory.by_stratum))
+    daily = pd.Series(trajectory.national(name), pd.date_range(scenario.start, periods=scenario.counted_days))
     label = lower_first(baselines.campaign.system.labels[name])
     return plots.small_curve(daily, f"Without vaccine: {number(daily.sum())} {label}")
 

@@ -68,6 +68,7 @@ def solve(
     verbose: o.Verbose = False,
     no_advice: o.NoAdvice = False,
     no_pictures: o.NoPictures = False,
+    all_tables: o.AllTables = False,
     json: o.Json = False,
 ) -> None:
     """Find the best schedule for an objective."""
@@ -81,7 +82,7 @@ def solve(
             measures=measures, stochastic=stochastic, chance=chance or (), progress=say,
             advice=not no_advice,
         ),
-        out, force, Shown(json, verbose), pictures=not no_pictures,
+        out, force, Shown(json, verbose), pictures=not no_pictures, all_tables=all_tables,
     )  # fmt: skip
 
 
@@ -105,6 +106,7 @@ def simulate(
     force: o.Force = False,
     verbose: o.Verbose = False,
     no_pictures: o.NoPictures = False,
+    all_tables: o.AllTables = False,
     json: o.Json = False,
 ) -> None:
     """Score a strategy or a schedule, and list the limits it breaks."""
@@ -114,7 +116,7 @@ def simulate(
             measures=measures, seed=seed, scheduler=scheduler, stochastic=stochastic, chance=chance or (),
             progress=say,
         ),
-        out, force, Shown(json, verbose), pictures=not no_pictures,
+        out, force, Shown(json, verbose), pictures=not no_pictures, all_tables=all_tables,
     )  # fmt: skip
 
 
@@ -143,6 +145,7 @@ def compare(
     verbose: o.Verbose = False,
     no_advice: o.NoAdvice = False,
     no_pictures: o.NoPictures = False,
+    all_tables: o.AllTables = False,
     json: o.Json = False,
 ) -> None:
     """Put several objectives and the baselines side by side."""
@@ -153,7 +156,7 @@ def compare(
             samples=samples, scheduler=scheduler, stochastic=stochastic, chance=chance or (), progress=say,
             advice=not no_advice,
         ),
-        out, force, Shown(json, verbose), "compare", pictures=not no_pictures,
+        out, force, Shown(json, verbose), "compare", pictures=not no_pictures, all_tables=all_tables,
     )  # fmt: skip
 
 

@@ -16,6 +16,7 @@ Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")
 Verbose = Annotated[bool, Option("--verbose", help="Print all the tables, and each warning in full.")]
 NoAdvice = Annotated[bool, Option("--no-advice", help="Leave out the search for a rule that can be announced.")]
 NoPictures = Annotated[bool, Option("--no-pictures", help="Leave the pictures out of the folder and the report.")]
+AllTables = Annotated[bool, Option("--all-tables", help="Write a large run's daily tables in full.")]
 Objectives = Annotated[
     list[str] | None, Option("--objective", metavar="NAME", help="An outcome to minimise. Repeatable.")
 ]

@@ -92,6 +92,7 @@ def run(
     shown: Shown,
     label: str = "",
     pictures: bool = True,
+    all_tables: bool = False,
 ) -> None:
     if out is not None:
         folders.check_free(out, force)
@@ -119,6 +120,6 @@ def run(
     with saving.catching_interrupts():  # a first Ctrl-C waits for the folder
         summary = result.summary
         folder = out or folders.unused_folder(f"{result.scenario.name}-{label or summary['strategy']}")
-        show(result, shown, result.save(folder, force, pictures))
+        show(result, shown, result.save(folder, force, pictures, all_tables))
     if status := _EXIT_STATUS.get(saving.reason or summary.get("stopped") or ""):
         raise typer.Exit(status)

@@ -87,8 +87,8 @@ def _is_nearer_the_level(system: System, outcome: str, table: Observed) -> bool:
     system = stable(system, [system.nominal])
     guess = system.run(system.layout.without_measures(np.zeros((system.scenario.counted_days, *system.dose_shape))))
     step = np.diff(table.first_days).min(initial=7).clip(1, 7)
-    level = guess.levels[outcome].sum(axis=1).mean()
-    total = step * guess.totals[outcome].sum(axis=1).mean()
+    level = guess.details().levels[outcome].sum(axis=1).mean()
+    total = step * guess.national(outcome).mean()
     return bool(0 < 2 * total < level and np.nansum(table.values, axis=1).mean() > np.sqrt(level * total))
 
 

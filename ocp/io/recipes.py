@@ -154,7 +154,7 @@ class RecipeReader:
     def _observed(self) -> dict[Reported, Published[Observed]]:
         system, entries = System(self._scenario.with_follow_up(0)), self._section["observed"]
         found: dict[Reported, Published[Observed]] = {}
-        system.require_room_for_trajectories()
+        system.require_room(keeps_states=True)
         for name in entries:
             read = partial(read_series, system, name, folder=self._folder)
             both, entries[name] = self._read(f"fit.observed.{name}", read, entries[name])

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ocp.io.spreadsheets import without_zeros
 from ocp.io.tables.opening import open_table
 from ocp.io.values.measure_table import COLUMNS
 from ocp.model.system import System
@@ -53,6 +54,13 @@ def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
     return by_dose_table(system, {"doses": doses.astype(np.int64)}, days)
 
 
+def brief_schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
+    """Without its rows of 0."""
+    days = np.union1d(np.flatnonzero(doses.any(axis=(1, 2))), _listed_days(system.scenario, doses)[-1:])
+    table = by_dose_table(system, {"doses": doses.astype(np.int64)}, days)
+    return without_zeros(table, keep_end=bool(system.scenario.follow_up_days))
+
+
 def measure_table(system: System, strengths: np.ndarray) -> pd.DataFrame | None:
     """A row for each day of the horizon."""
     scenario, places = system.scenario, []
@@ -84,12 +92,23 @@ def stored_measures(folder: Path) -> pd.DataFrame:
 
 def trajectory_table(system: System, rollout: Rollout) -> pd.DataFrame:
     """Compartments and levels at the start of each day, and totals during it. The last row closes the horizon."""
-    path, scenario = rollout.trajectory, system.scenario
+    path, scenario = rollout.trajectory.details(), system.scenario
     columns = dict(zip(system.compartments, path.states.transpose(1, 0, 2)))
     columns |= {name: np.vstack([values, np.zeros_like(values[:1])]) for name, values in path.totals.items()}
     columns |= {f"{name}_level": values for name, values in path.levels.items()}
     grid = _grid(system, np.arange(scenario.counted_days + 1), scenario.strata.groups)
     return pd.concat([grid, pd.DataFrame({name: values.ravel() for name, values in columns.items()})], axis=1)
+
+
+def brief_trajectory_table(system: System, rollout: Rollout) -> pd.DataFrame:
+    """Only the outcomes, and each region's groups together."""
+    path, days = rollout.trajectory, system.scenario.counted_days
+    columns = {
+        name if name in path.by_stratum else f"{name.removeprefix('peak-')}_level": values
+        for name, values in path.regional.items()
+    }
+    closed = {name: np.pad(values, [(0, days + 1 - len(values)), (0, 0)]).ravel() for name, values in columns.items()}
+    return _grid(system, np.arange(days + 1), [EVERYONE]).assign(**closed)
 
 
 def outcome_table(rollouts: Sequence[Rollout]) -> pd.DataFrame:
@@ -109,8 +128,8 @@ def breach_table(system: System, rollout: Rollout) -> pd.DataFrame:
 
 def by_region(system: System, rollout: Rollout, outcome: str) -> np.ndarray:
     """An outcome's daily series per million residents: days by regions."""
-    series, people = rollout.trajectory.series(outcome), system.scenario.strata.population
-    return 1e6 * series.reshape(len(series), *people.shape).sum(axis=2) / people.sum(axis=1).clip(1e-9)
+    series, people = rollout.trajectory.regional[outcome], system.scenario.strata.population
+    return 1e6 * series / people.sum(axis=1).clip(1e-9)
 
 
 def region_table(baselines: Baselines, rollout: Rollout, outcome: str) -> pd.DataFrame:
@@ -120,7 +139,7 @@ def region_table(baselines: Baselines, rollout: Rollout, outcome: str) -> pd.Dat
 
     def per_million(schedule: Rollout, name: str) -> np.ndarray:
         series = by_region(system, schedule, name)
-        return series.sum(axis=0) if name in schedule.trajectory.totals else series.max(axis=0)
+        return series.sum(axis=0) if name in schedule.trajectory.by_stratum else series.max(axis=0)
 
     columns = {
         "region": strata.regions,

@@ -17,6 +17,7 @@ from ocp.messages import Message
 from ocp.scenario.ages import band_of_group, parse_band
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+_ROWS_AT_ONCE = 10_000
 
 
 def _as_text(value: Any) -> Any:
@@ -34,17 +35,22 @@ def _field(value: Any) -> str:
 def write_csv(table: pd.DataFrame, path: Path, digits: int = 10) -> None:
     """One format for the whole row, which is several times faster than pandas. 0 digits keeps them all."""
     number, forms, columns = f"%.{digits}g" if digits else "%r", [], []
+    texts = [title := ",".join(map(_field, table.columns))]
     for _, column in table.items():
         numeric = column.dtype.kind in "if" and column.notna().all()
         forms.append("%s" if not numeric else "%d" if column.dtype.kind == "i" else number)
         if not numeric:
             codes, values = pd.factorize(column, use_na_sentinel=False)
-            column = np.array([_field(value) for value in values], dtype=object)[codes]
-        columns.append(column.tolist())
-    form = ",".join(forms)
-    text = "\n".join([",".join(map(_field, table.columns)), *(form % row for row in zip(*columns)), ""])
+            texts += (fields := [_field(value) for value in values])
+            column = np.array(fields, dtype=object)[codes]
+        columns.append(np.asarray(column))
+    form = ",".join(forms) + "\n"
     # Excel reads UTF-8 only with a byte-order mark.
-    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+    with path.open("w", encoding="utf-8" if all(map(str.isascii, texts)) else "utf-8-sig", newline="") as file:
+        file.write(title + "\n")
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            rows = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns))
+            file.write("".join([form % row for row in rows]))
 
 
 def _add_sheet(book: Any, title: str, table: pd.DataFrame) -> None:

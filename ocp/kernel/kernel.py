@@ -1,100 +1,94 @@
-"""A daily step, repeated over days for many copies."""
+"""A day, repeated over days for many copies and regions, on all cores."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import casadi as ca
 import numpy as np
 
-from ocp.kernel.machine_code import machine_code
-from ocp.kernel.operations import LANES
-from ocp.threads import in_parallel
+from ocp.kernel.graph import NotCompilable
+from ocp.kernel.places import Places, as_one_region, size_of
+from ocp.kernel.schedule import LANES, NUMBER, Schedule
+from ocp.kernel.tape import Tape
+from ocp.threads import cores, in_parallel
 
-_NUMBER, _VECTOR = 8, 8 * LANES  # in bytes
-_REPAID_AFTER = 100_000  # days of one copy: CasADi takes about as long for them as LLVM does to load and compile
-_LARGEST_STATE = 3_000  # numbers. A larger day gains less, and is not even written out as scalar operations.
-
-
-def _vectors(count: int) -> np.ndarray:
-    """Each begins where the processor can load it whole."""
-    room = np.zeros((count + 1) * LANES)
-    first = -room.ctypes.data % _VECTOR // _NUMBER
-    return room[first : first + count * LANES].reshape(count, LANES)
-
-
-def _strands(array: np.ndarray) -> np.ndarray:
-    """For each copy in an array of copies by days by numbers: its address, and the bytes to a next number and day."""
-    *apart, daily, step = array.strides
-    addresses = array.ctypes.data + np.array(apart) @ np.indices(array.shape[:-2]).reshape(len(apart), -1)
-    return np.stack(np.broadcast_arrays(addresses, step, daily), axis=1)
-
-
-def repays(states: int, evaluations: int) -> bool:
-    """Whether compiling is worth it. Sizes alone decide, so that a request's figures never vary with the cores."""
-    return evaluations >= _REPAID_AFTER and states <= _LARGEST_STATE
+Day = Callable[..., Sequence[Any]]  # of formulas and weighted sums. Its first result is its next first argument.
+_WORTH_A_THREAD = 2_000_000  # operations on a vector
+_ONE_COPY = np.zeros((1, LANES), dtype=np.int64)
 
 
 class Kernel:
-    """`day` is dense, and its first result is its next first argument. It may raise `NotCompilable`."""
+    """It raises `NotCompilable` if a formula can neither be split by region nor be compiled whole."""
 
-    def __init__(self, day: ca.Function) -> None:
-        self._code = machine_code(day)
+    def __init__(self, day: Day, arguments: Sequence[Places], results: Sequence[Places]) -> None:
+        self._widths = list(map(size_of, arguments)), list(map(size_of, results))
+        self._schedules: dict[tuple[int, bool], Schedule] = {}
+        try:
+            self._trace(day, arguments, results, unsplit=False)
+        except NotCompilable:
+            self._trace(day, list(map(as_one_region, arguments)), list(map(as_one_region, results)), unsplit=True)
+
+    def _trace(self, day: Day, arguments: Sequence[Places], results: Sequence[Places], unsplit: bool) -> None:
+        self._tape, self._regions = Tape(unsplit), arguments[0].shape[1]
+        values = [self._tape.new(len(places)) for places in arguments]
+        self._arguments = [(value.written(), places) for value, places in zip(values, arguments)]
+        found = day(*values)
+        assert [each.size for each in found] == list(map(len, results))
+        self._results = [(value.written(), places) for value, places in zip(found, results)]
+        lines = self._tape.needed_for([vector for vector, _ in self._results])
+        programs = [line.formula.program[0] for line in lines if line.formula]
+        self.has_independent_regions = not unsplit and not any(each.joins for each in programs)
+
+    def _schedule(self, lanes: int, all_states: bool) -> Schedule:
+        if (lanes, all_states) not in self._schedules:
+            self._schedules[lanes, all_states] = Schedule(self._tape, self._arguments, self._results, lanes, all_states)
+        return self._schedules[lanes, all_states]
 
     def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = False) -> list[np.ndarray]:
-        """The last state, or the state after each day, and each other result by day.
+        """The last state, or all from the first on, and each other result by day.
 
-        `first` is copies by numbers, and each of `daily` is copies by days by numbers. The copies may have several
-        axes, which are broadcast. An adjoint takes views with the days reversed.
+        `first` is copies by numbers, and each of `daily` is copies by days by numbers. The copies may have any number
+        of axes, which are broadcast. An adjoint takes views with the days reversed.
         """
-        code, days = self._code, daily[0].shape[-2]
+        days = daily[0].shape[-2]
         copies = np.broadcast_shapes(first.shape[:-1], *(each.shape[:-2] for each in daily))
         # The machine code checks no bounds, so every shape is settled here.
-        widths = [place.stop - place.start for place in code.arguments]
-        states = np.array(np.broadcast_to(first, (*copies, widths[0])), dtype=float, order="C")
-        arguments = [
-            np.broadcast_to(np.asarray(each, dtype=float), (*copies, days, width))
-            for each, width in zip(daily, widths[1:], strict=True)
+        of_arguments, (state, *of_others) = self._widths
+        arrays = [
+            _readable(each, (*copies, days, width))
+            for each, width in zip([first[..., None, :], *daily], of_arguments, strict=True)
         ]
-        kept = code.results if all_states else code.results[1:]
-        results = [np.empty((*copies, days, place.stop - place.start)) for place in kept]
-        read = list(zip(code.arguments[1:], map(_strands, arguments)))
-        written = list(zip(kept, map(_strands, results)))
-        by_copy = states.reshape(-1, widths[0])
+        states = np.empty((*copies, days + 1 if all_states else 1, state))
+        states[..., 0, :] = first
+        others = [np.empty((*copies, days, width)) for width in of_others]
+        arrays += [states[..., 1:, :] if all_states else np.broadcast_to(states, (*copies, days, state)), *others]
+        if days and math.prod(copies):
+            self._run(arrays, copies, days, all_states)
+        return [states if all_states else states[..., 0, :], *others]
 
-        def run(begins: int) -> None:
-            some = slice(begins, begins + LANES)
-            own_read = [(place, strands[some]) for place, strands in read]
-            own_written = [(place, strands[some]) for place, strands in written]
-            by_copy[some] = self._run(by_copy[some], days, own_read, own_written)
+    def _run(self, arrays: Sequence[np.ndarray], copies: tuple[int, ...], days: int, all_states: bool) -> None:
+        count = math.prod(copies)
+        schedule = self._schedule(1 if count == self._regions == 1 else LANES, all_states)
+        starts = [self._starts(each, copies) if count > 1 else _ONE_COPY for each in arrays]
+        table = np.array([(each.ctypes.data, own.ctypes.data, each.strides[-2]) for each, own in zip(arrays, starts)])
+        teams, vectors = len(starts[0]), schedule.vectors
+        ranges = [(0, vectors)] if schedule.is_joined else [(each, each + 1) for each in range(vectors)]
+        tasks = [(team, first, end) for team in range(teams) for first, end in ranges]
+        threads = min(cores(), len(tasks), 1 + teams * vectors * days * schedule.operations // _WORTH_A_THREAD)
+        ends = [len(tasks) * thread // threads for thread in range(threads + 1)]
+        in_parallel(lambda own: schedule.run(table, days, tasks[own]), map(slice, ends, ends[1:]))
 
-        in_parallel(run, range(0, len(by_copy), LANES))
-        return results if all_states else [states, *results]
+    def _starts(self, array: np.ndarray, copies: tuple[int, ...]) -> np.ndarray:
+        """The bytes to each lane's copy, as teams by lanes. Lanes that are left over repeat the last copy."""
+        starts = np.array(array.strides[:-2]) @ np.indices(copies).reshape(len(copies), -1)
+        if self._regions > 1:
+            return np.repeat(starts[:, None], LANES, axis=1)
+        return np.pad(starts, (0, -len(starts) % LANES), "edge").reshape(-1, LANES)
 
-    def _run(
-        self,
-        first: np.ndarray,
-        days: int,
-        read: Sequence[tuple[slice, np.ndarray]],
-        written: Sequence[tuple[slice, np.ndarray]],
-    ) -> np.ndarray:
-        """The last states of one vector of copies. Lanes that are left over compute on zeros, which nobody reads."""
-        work, state, following = _vectors(self._code.size), self._code.arguments[0], self._code.results[0]
-        work[state, : len(first)] = first.T
-        address = work.ctypes.data
 
-        def lane_of(place: slice, lane: int) -> tuple[int, int, int]:
-            return address + place.start * _VECTOR + lane * _NUMBER, _VECTOR, 0
-
-        before = [
-            (*strand, *lane_of(place, lane), place.stop - place.start)
-            for place, strands in read
-            for lane, strand in enumerate(strands.tolist())
-        ]
-        after = [
-            (*lane_of(place, lane), *strand, place.stop - place.start)
-            for place, strands in written
-            for lane, strand in enumerate(strands.tolist())
-        ]
-        whole = [(address + place.start * _VECTOR, _NUMBER, 0) for place in (following, state)]
-        after.append((*whole[0], *whole[1], work[state].size))
-        self._code.run(work, days, np.array(before, dtype=np.int64), np.array(after, dtype=np.int64))
-        return work[state, : len(first)].T
+def _readable(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if values.shape[-1] != shape[-1]:
+        raise ValueError(f"{values.shape[-1]} numbers were given in place of {shape[-1]}.")
+    if values.dtype != float or values.strides[-1] != NUMBER:
+        values = np.array(values, dtype=float, order="C")
+    return values if values.shape == shape else np.broadcast_to(values, shape)

@@ -1,46 +1,79 @@
-"""Compiles a translation for this processor, and keeps the last few."""
+"""Compiles LLVM IR for this processor, and keeps what was compiled in the user's cache folder."""
 
-import ctypes
+import hashlib
+import tempfile
 import threading
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
-import casadi as ca
-import numpy as np
+import platformdirs
 
-from ocp.kernel.translation import translated
-
-_ADDRESS, _COUNT = ctypes.c_void_p, ctypes.c_int64
-_DAYS = ctypes.CFUNCTYPE(None, _ADDRESS, _COUNT, _ADDRESS, _COUNT, _ADDRESS, _COUNT)
+_MOST_FILES = 1_000  # of some tens of kilobytes each
+_DIGEST = hashlib.sha256().digest_size
 _one_at_a_time = threading.Lock()
 
 
+@cache
+def _llvm() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm
+
+
+def _processor() -> tuple[str, str]:
+    return _llvm().get_host_cpu_name(), _llvm().get_host_cpu_features().flatten()
+
+
+def _machine() -> Any:
+    return _llvm().Target.from_default_triple().create_target_machine(*_processor(), opt=1, jit=True)
+
+
+def _kept(file: Path) -> bytes | None:
+    """A file begins with its checksum, as damaged code would crash the program."""
+    with suppress(OSError):
+        content = file.read_bytes()
+        if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
+            return content[_DIGEST:]
+    return None
+
+
+def _keep(file: Path, compiled: bytes) -> None:
+    """Where that cannot be done, the next run only compiles again."""
+    with suppress(OSError):
+        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=file.parent, suffix=file.suffix, delete=False) as draft:
+            draft.write(hashlib.sha256(compiled).digest() + compiled)
+        Path(draft.name).replace(file)
+        if len(files := list(file.parent.glob(f"*{file.suffix}"))) > _MOST_FILES:
+            for oldest in sorted(files, key=lambda each: each.stat().st_mtime)[: _MOST_FILES // 2]:
+                oldest.unlink()
+
+
 class MachineCode:
-    def __init__(self, function: ca.Function) -> None:
-        import llvmlite.binding as llvm
+    """Its functions last as long as it does."""
 
-        translation = translated(function)
-        self.arguments, self.results, self.size = translation.arguments, translation.results, translation.size
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_default_triple().create_target_machine(
-            llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
-        )
-        loop = Path(__file__).with_name("days.ll").read_text(encoding="utf-8")
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(f"{translation.code}\n{loop}"), machine)
+    def __init__(self, code: str) -> None:
+        llvm = _llvm()
+        name = hashlib.sha256(repr((llvm.llvm_version_info, *_processor(), code)).encode()).hexdigest()
+        file = platformdirs.user_cache_path("ocp", appauthor=False) / "kernel" / f"{name}.code"
+        if (compiled := _kept(file)) is None:
+            compiled = _machine().emit_object(llvm.parse_assembly(code))
+            _keep(file, compiled)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
         self._engine.finalize_object()
-        self._days = _DAYS(self._engine.get_function_address("days"))
 
-    def run(self, work: np.ndarray, days: int, before: np.ndarray, after: np.ndarray) -> None:
-        """`before` and `after` have a row for each move, as days.ll lays it out. Other threads go on meanwhile."""
-        self._days(work.ctypes.data, days, before.ctypes.data, len(before), after.ctypes.data, len(after))
+    def address(self, function: str) -> int:
+        return self._engine.get_function_address(function)
 
 
-@lru_cache(maxsize=8)
-def _of_text(serialised: str) -> MachineCode:
-    return MachineCode(ca.Function.deserialize(serialised))
+_recent = lru_cache(maxsize=64)(MachineCode)
 
 
-def machine_code(function: ca.Function) -> MachineCode:
+def machine_code(code: str) -> MachineCode:
     with _one_at_a_time:
-        return _of_text(function.serialize())
+        return _recent(code)

@@ -1,19 +1,10 @@
 """CasADi's scalar operations as LLVM IR on vectors. Each rounds as CasADi's does, and treats NaN alike."""
 
-import struct
-
 import casadi as ca
 
-LANES = 8  # copies in a vector. LLVM splits it where the processor's are shorter.
-VECTOR = f"<{LANES} x double>"
-_FLAGS = f"<{LANES} x i1>"
-
-
-def constant(value: float) -> str:
-    return f"splat (double 0x{struct.pack('>d', value).hex()})"
-
-
-_ZERO, _ONE = constant(0), constant(1)
+VECTOR = "<{lanes} x double>"
+_FLAGS = "<{lanes} x i1>"
+_ZERO, _ONE, _MINUS_ONE = (f"splat (double {value})" for value in (0.0, 1.0, -1.0))
 
 
 def _choice(test: str, then: str, otherwise: str, result: str = "{r}") -> str:
@@ -29,16 +20,16 @@ def _call(function: str, count: int) -> str:
     return f"{{r}} = call {VECTOR} @{function}({arguments})"
 
 
-def _lane_by_lane(name: str, count: int) -> str:
+def _lane_by_lane(name: str, count: int, lanes: int) -> str:
     """A function of the C library, which CasADi calls too."""
-    names = "xy"[:count]
-    lines = [f"define internal {VECTOR} @each.{name}({', '.join(f'{VECTOR} %{each}' for each in names)}) noinline {{"]
-    for lane in range(LANES):
-        lines += [f"%{each}{lane} = extractelement {VECTOR} %{each}, i32 {lane}" for each in names]
+    names, vector = "xy"[:count], VECTOR.format(lanes=lanes)
+    lines = [f"define internal {vector} @each.{name}({', '.join(f'{vector} %{each}' for each in names)}) noinline {{"]
+    for lane in range(lanes):
+        lines += [f"%{each}{lane} = extractelement {vector} %{each}, i32 {lane}" for each in names]
         lines.append(f"%v{lane} = call double @{name}({', '.join(f'double %{each}{lane}' for each in names)})")
         so_far = f"%r{lane - 1}" if lane else "poison"
-        lines.append(f"%r{lane} = insertelement {VECTOR} {so_far}, double %v{lane}, i32 {lane}")
-    lines += [f"ret {VECTOR} %r{LANES - 1}", "}", f"declare double @{name}({', '.join(['double'] * count)})"]
+        lines.append(f"%r{lane} = insertelement {vector} {so_far}, double %v{lane}, i32 {lane}")
+    lines += [f"ret {vector} %r{lanes - 1}", "}", f"declare double @{name}({', '.join(['double'] * count)})"]
     return "\n".join(lines)
 
 
@@ -61,7 +52,7 @@ _OF_C = {
 }
 
 # {r} is the result, and {x} and {y} are the arguments.
-TEMPLATES = {
+OPERATIONS = {
     ca.OP_ADD: f"{{r}} = fadd {VECTOR} {{x}}, {{y}}",
     ca.OP_SUB: f"{{r}} = fsub {VECTOR} {{x}}, {{y}}",
     ca.OP_MUL: f"{{r}} = fmul {VECTOR} {{x}}, {{y}}",
@@ -84,16 +75,15 @@ TEMPLATES = {
     + _choice(f"une {VECTOR} {{x}}, {_ZERO}", _ONE, "{r}.y"),
     ca.OP_SIGN: _choice(f"ogt {VECTOR} {{x}}, {_ZERO}", _ONE, "{x}", "{r}.up")
     + "\n"
-    + _choice(f"olt {VECTOR} {{x}}, {_ZERO}", constant(-1), "{r}.up"),
-    **{operation: _call(f"llvm.{name}.v{LANES}f64", count) for operation, (name, count) in _OF_LLVM.items()},
+    + _choice(f"olt {VECTOR} {{x}}, {_ZERO}", _MINUS_ONE, "{r}.up"),
+    **{operation: _call(f"llvm.{name}.v{{lanes}}f64", count) for operation, (name, count) in _OF_LLVM.items()},
     **{operation: _call(f"each.{name}", count) for operation, (name, count) in _OF_C.items()},
 }
 
-# What an operation's template calls.
-DEFINITIONS = {
-    **{
-        operation: f"declare {VECTOR} @llvm.{name}.v{LANES}f64({', '.join([VECTOR] * count)})"
-        for operation, (name, count) in _OF_LLVM.items()
-    },
-    **{operation: _lane_by_lane(name, count) for operation, (name, count) in _OF_C.items()},
-}
+
+def definition(operation: int, lanes: int) -> str:
+    """Of what its template calls."""
+    if operation in _OF_LLVM:
+        (name, count), vector = _OF_LLVM[operation], VECTOR.format(lanes=lanes)
+        return f"declare {vector} @llvm.{name}.v{lanes}f64({', '.join([vector] * count)})"
+    return _lane_by_lane(*_OF_C[operation], lanes) if operation in _OF_C else ""

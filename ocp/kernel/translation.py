@@ -1,109 +1,114 @@
-"""A scalar CasADi function as LLVM IR. Its arguments, its results and what lies between share one array of vectors."""
+"""A part of a region's program as LLVM IR: a routine, which is given a list of addresses."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-import casadi as ca
-import numpy as np
-
-from ocp.kernel.operations import DEFINITIONS, LANES, TEMPLATES, VECTOR, constant
+from ocp.kernel.operations import OPERATIONS, VECTOR, definition
+from ocp.kernel.scalars import COMMON, Scalar
 
 _PIECE = 300  # operations in one LLVM function, whose time to compile grows faster than its length
-_MOST_OPERATIONS = 150_000  # which take about five seconds to compile
+Source = tuple[int, int]  # what a number is read from, and which of those
 
 
-class NotCompilable(Exception):
-    """The function has no scalar form, too long a one, or an operation that only CasADi can evaluate."""
-
-
-@dataclass(frozen=True)
-class Translation:
-    code: str  # defines `day`, a function of the array
-    arguments: list[slice]  # where they are in the array
-    results: list[slice]
-    size: int
-
-
-@dataclass(eq=False)
-class _Value:
-    name: str
-    place: int | None = None  # in the array. A constant has none.
-    piece: int | None = None  # the last one that has it by its name
-    store: tuple[list[str], int] | None = None  # the line that stores it, once a later piece needs that
-
-
-def _access(name: str, place: int) -> str:
-    return f"{name}.at = getelementptr {VECTOR}, ptr %work, i64 {place}"
-
-
-def _stored(value: str, place: int, name: str) -> str:
-    return f"{_access(name, place)}\nstore {VECTOR} {value}, ptr {name}.at, align {8 * LANES}"
-
-
-class _Pieces:
-    """Within a piece a value has a name. Only one that a later piece reads goes through the array."""
-
-    def __init__(self) -> None:
-        self._pieces: list[list[str]] = [[]]
-        self._operations = 0
-
-    def read(self, value: _Value) -> str:
-        if value.place is not None and value.piece != len(self._pieces):
-            if value.store:
-                lines, line = value.store
-                lines[line] += "\n" + _stored(value.name, value.place, value.name)
-                value.store = None
-            self.add(_access(value.name, value.place))
-            self.add(f"{value.name} = load {VECTOR}, ptr {value.name}.at, align {8 * LANES}")
-            value.piece = len(self._pieces)
-        return value.name
-
-    def add(self, line: str) -> None:
-        self._pieces[-1].append(line)
-
-    def compute(self, template: str, arguments: list[_Value], result: _Value) -> None:
-        self._operations += 1
-        if self._operations % _PIECE == 0:
-            self._pieces.append([])
-        self.add(template.format(r=result.name, x=self.read(arguments[0]), y=self.read(arguments[-1])))
-        result.piece, result.store = len(self._pieces), (self._pieces[-1], len(self._pieces[-1]) - 1)
-
-    def code(self) -> str:
-        calls = [f"call void @piece{number}(ptr %work)" for number in range(len(self._pieces))]
-        bodies = {f"piece{number}": lines for number, lines in enumerate(self._pieces)} | {"day": calls}
-        return "\n".join(
-            "\n".join([f"define internal void @{name}(ptr %work) nounwind {{", *lines, "ret void", "}"])
-            for name, lines in bodies.items()
-        )
-
-
-def translated(function: ca.Function) -> Translation:
-    try:
-        scalar = function.expand()
-    except RuntimeError as error:
-        raise NotCompilable from error
-    if scalar.n_instructions() > _MOST_OPERATIONS:
-        raise NotCompilable
-    widths = [*map(scalar.nnz_in, range(scalar.n_in())), *map(scalar.nnz_out, range(scalar.n_out()))]
-    ends = np.cumsum(widths).tolist()
-    places = [slice(end - width, end) for end, width in zip(ends, widths)]
-    arguments, results = places[: scalar.n_in()], places[scalar.n_in() :]
-    pieces, used = _Pieces(), set()
-    registers: dict[int, _Value] = {}  # CasADi uses one again as soon as its value is not needed
-    for index in range(scalar.n_instructions()):
-        operation, name = scalar.instruction_id(index), f"%v{index}"
-        read, written = scalar.instruction_input(index), scalar.instruction_output(index)
-        if operation == ca.OP_CONST:
-            registers[written[0]] = _Value(constant(scalar.instruction_constant(index)))
-        elif operation == ca.OP_INPUT:
-            registers[written[0]] = _Value(name, arguments[read[0]].start + read[1])
-        elif operation == ca.OP_OUTPUT:
-            pieces.add(_stored(pieces.read(registers[read[0]]), results[written[0]].start + written[1], name))
-        elif operation in TEMPLATES:
-            result = _Value(name, ends[-1] + written[0])
-            pieces.compute(TEMPLATES[operation], [registers[each] for each in read], result)
-            registers[written[0]] = result
-            used.add(operation)
+def _in_order(scalars: Sequence[Scalar], results: Sequence[int]) -> list[int]:
+    """What the results need, depth first, so that a number is soon used and need not be stored."""
+    order: dict[int, None] = {}
+    waiting = list(reversed(results))
+    while waiting:
+        operation, x, y = scalars[waiting[-1]]
+        if operation >= 0 and x not in order:
+            waiting.append(x)
+        elif operation >= 0 and y not in order:
+            waiting.append(y)
         else:
-            raise NotCompilable
-    definitions = sorted({DEFINITIONS[operation] for operation in used & DEFINITIONS.keys()})
-    return Translation("\n".join([*definitions, pieces.code()]), arguments, results, ends[-1] + scalar.sz_w())
+            order[waiting.pop()] = None
+    return list(order)
+
+
+class Translation:
+    """The routine's addresses are those of its `sources`, of each result, and of `scratch` vectors of its own."""
+
+    def __init__(self, scalars: Sequence[Scalar], results: Sequence[Sequence[int]], lanes: int) -> None:
+        self._scalars, self._lanes = scalars, lanes
+        self._vector = VECTOR.format(lanes=lanes)
+        order = _in_order(scalars, [number for result in results for number in result])
+        self.sources: list[Source] = sorted({scalars[number][:2] for number in order if scalars[number][0] < 0})
+        self._stores: dict[int, list[tuple[int, int]]] = {}  # the addresses and places of each result
+        for address, result in enumerate(results, len(self.sources)):
+            for place, number in enumerate(result):
+                self._stores.setdefault(number, []).append((address, place))
+        self._addresses = len(self.sources) + len(results) + 1
+        steps = [number for number in order if scalars[number][0] >= 0 or number in self._stores]
+        pieces = [steps[first : first + _PIECE] for first in range(0, len(steps), _PIECE)]
+        self._last_piece = {
+            operand: index
+            for index, piece in enumerate(pieces)
+            for number in piece
+            if scalars[number][0] >= 0
+            for operand in scalars[number][1:]
+        }
+        self.scratch = 0
+        self._in_scratch: dict[int, int] = {}
+        self._free: list[int] = []
+        bodies = [self._body(index, piece) for index, piece in enumerate(pieces)]
+        used = {scalars[number][0] for number in steps}
+        self.code = "\n".join([*sorted({definition(operation, lanes) for operation in used}), *self._functions(bodies)])
+
+    def _functions(self, bodies: list[list[str]]) -> list[str]:
+        addresses = ", ".join(f"ptr noalias %a{index}" for index in range(self._addresses))
+        lines = []
+        for index, body in enumerate(bodies):
+            lines += [f"define internal void @piece{index}({addresses}) nounwind {{", *body, "ret void", "}"]
+        lines.append("define void @routine(ptr %addresses) nounwind {")
+        for index in range(self._addresses):
+            lines.append(f"%at{index} = getelementptr ptr, ptr %addresses, i64 {index}")
+            lines.append(f"%a{index} = load ptr, ptr %at{index}")
+        return [*lines, *(f"call void @piece{index}({addresses})" for index in range(len(bodies))), "ret void", "}"]
+
+    def _body(self, index: int, piece: list[int]) -> list[str]:
+        """Within a piece a number has a name. Only one that a later piece reads goes through the scratch."""
+        lines: list[str] = []
+        names: dict[int, str] = {}
+
+        def name_of(number: int) -> str:
+            if number not in names:
+                names[number] = f"%v{len(names)}"
+                lines.append(self._load(number, names[number], index))
+            return names[number]
+
+        for number in piece:
+            operation, x, y = self._scalars[number]
+            stores = self._stores.get(number, [])
+            if operation >= 0:
+                operands = {"x": name_of(x), "y": name_of(y)}
+                names[number] = f"%v{len(names)}"
+                lines.append(OPERATIONS[operation].format(r=names[number], lanes=self._lanes, **operands))
+                if self._last_piece.get(number, index) > index:
+                    stores = [*stores, (self._addresses - 1, self._new_scratch(number))]
+            for address, place in stores:
+                name, at = name_of(number), f"%s{len(lines)}"
+                lines.append(f"{at} = getelementptr {self._vector}, ptr %a{address}, i64 {place}")
+                lines.append(f"store {self._vector} {name}, ptr {at}, align 8")
+        return lines
+
+    def _new_scratch(self, number: int) -> int:
+        if not self._free:
+            self._free.append(self.scratch)
+            self.scratch += 1
+        self._in_scratch[number] = self._free.pop()
+        return self._in_scratch[number]
+
+    def _load(self, number: int, name: str, piece: int) -> str:
+        kind, which, place = self._scalars[number]
+        vector = self._vector
+        if kind >= 0:
+            address, place = self._addresses - 1, self._in_scratch[number]
+            if self._last_piece[number] == piece:
+                self._free.append(place)
+        else:
+            address = self.sources.index((kind, which))
+        loaded = "<1 x double>" if kind == COMMON else vector
+        at = f"{name}.at = getelementptr {loaded}, ptr %a{address}, i64 {place}"
+        if loaded == vector:
+            return f"{at}\n{name} = load {vector}, ptr {name}.at, align 8"
+        spread = f"shufflevector {loaded} {name}.one, {loaded} poison, <{self._lanes} x i32> zeroinitializer"
+        return f"{at}\n{name}.one = load {loaded}, ptr {name}.at, align 8\n{name} = {spread}"

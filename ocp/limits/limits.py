@@ -15,7 +15,8 @@ from ocp.limits.people import uptake_limits
 from ocp.limits.placing import past_doses
 from ocp.limits.shipped import shipment_limits
 from ocp.messages import Message
-from ocp.model.system import System, Trajectory
+from ocp.model.system import System
+from ocp.model.trajectory import Trajectory
 from ocp.plan.controls import Control
 from ocp.plan.deliveries import deliveries_of
 from ocp.plan.eligibility import willing_share

@@ -11,7 +11,6 @@ from ocp.errors import SolverError
 from ocp.messages import Message
 
 _BLAS_ABOVE = 15_000  # multiplications in a product
-_BLOCK_NUMBERS = 20_000  # in the arguments and results of one call: few enough to stay in the processor's cache
 
 
 def _large_products(outputs: Sequence[ca.MX]) -> list[ca.MX]:
@@ -31,7 +30,7 @@ def compiled(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> ca.Fun
     return ca.Function(name, list(inputs), [ca.densify(ca.MX(output)) for output in outputs], {"cse": True})
 
 
-def _with_blas(function: ca.Function) -> ca.Function:
+def with_blas(function: ca.Function) -> ca.Function:
     """CasADi forgets a product's BLAS whenever it inlines or differentiates, so that is chosen last of all."""
     inputs = function.mx_in()
     outputs = function.call(inputs, True, False)
@@ -84,36 +83,3 @@ class Call:
         self._local.run()
         if buffer.ret():
             raise SolverError(Message("casadi-failed", name=self.function.name()))
-
-
-class Recurrence:
-    """Repeats a daily step whose first result is its next first argument.
-
-    It runs a block of days at a time. One call for the whole horizon would copy every state several times.
-    """
-
-    def __init__(self, step: ca.Function) -> None:
-        self._step = _with_blas(step)
-        self._blocks = dict[int, Call]()
-        self._widths = [step.numel_out(index) for index in range(step.n_out())]
-        self._block_days = int(np.clip(_BLOCK_NUMBERS // (step.numel_in() + step.numel_out()), 1, 64))
-
-    def _block(self, days: int) -> Call:
-        if days not in self._blocks:
-            self._blocks[days] = Call(self._step.mapaccum(days, {"base": -1}) if days > 1 else self._step)
-        return self._blocks[days]
-
-    def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = True) -> list[np.ndarray]:
-        """The states from the first on, or only the last, and each other result by day."""
-        days = len(daily[0])
-        states = np.empty((1 + (days if all_states else self._block_days), self._widths[0]))
-        results = [np.empty((days, width)) for width in self._widths[1:]]
-        states[0] = np.ravel(first)
-        for day in range(0, days, self._block_days):
-            count = min(self._block_days, days - day)
-            row = day if all_states else 0
-            outputs = [states[row + 1 : row + 1 + count], *(each[day : day + count] for each in results)]
-            self._block(count).write(outputs, [states[row], *(each[day : day + count] for each in daily)])
-            if not all_states:
-                states[0] = states[count]
-        return [states if all_states else states[0], *results]

@@ -36,13 +36,13 @@ class Passage:
 
     def moved(self, counts: np.ndarray, days: int = 1) -> np.ndarray:
         """The last axis of `counts` is the dose groups."""
-        by_region = counts.reshape(*counts.shape[:-1], *self.blocks.shape[:2], 1)
-        return (self._over(days) @ by_region).reshape(counts.shape)
+        by_region = counts.reshape(-1, *self.blocks.shape[:2]).transpose(1, 0, 2)
+        return (by_region @ self._over(days).transpose(0, 2, 1)).transpose(1, 0, 2).reshape(counts.shape)
 
     def each_moved(self, counts: np.ndarray, days: np.ndarray) -> np.ndarray:
         """Each row of `counts` after its own number of days. By squaring, so that few powers are needed."""
         counts = np.array(counts, dtype=float)
-        for bit in range(int(days.max(initial=0)).bit_length()):
+        for bit in range(int(days.max(initial=0)).bit_length() if counts.any() else 0):
             rows = (days >> bit) & 1 > 0
             counts[rows] = self.moved(counts[rows], 1 << bit)
         return counts

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, suggest
+from ocp.kernel.places import Places, in_blocks, shared, size_of, stacked_places
 from ocp.messages import Message
 from ocp.model.applied import Applied
 from ocp.model.calls import stacked
@@ -58,6 +59,7 @@ class Declaration:
         self._varying = [name for name, v in self._values.items() if name in free or isinstance(v, Steps)]
         numbers = {name: self._for_model(self._specs[name], value) for name, value in self._values.items()}
         symbols = {name: ca.MX.sym(f"p.{name}", numbers[name].numel()) for name in self._varying}
+        self._sizes = {name: symbol.numel() for name, symbol in symbols.items()}
         shaped = {name: ca.reshape(symbol, numbers[name].shape) for name, symbol in symbols.items()}
 
         applied = Applied(scenario)
@@ -207,10 +209,34 @@ class Declaration:
             without |= further
         return sum(self.states[name] for name in self.living if name in self._reached(dose) - without)
 
-    def national(self, outcomes: Sequence[str]) -> Any:
-        """A vector of these outcomes, summed over the strata: a total's rate, or the level behind a peak."""
+    def strata_places(self, size: int) -> Places:
+        """For blocks with a number for each stratum."""
+        return in_blocks(size, *self.strata.population.shape)
+
+    @cached_property
+    def context_places(self) -> Places:
+        regions = len(self.strata.regions)
+        parts = [
+            in_blocks(regions, regions, 1) if each.by_region else shared(1, regions) for each in self.scenario.measures
+        ]
+        parts.append(self.strata_places(self.applied.numel() - sum(map(size_of, parts))))
+        for name, size in self._sizes.items():
+            is_spread = self._is_by_stratum(self._specs[name], self._first_value(self._values[name]))
+            parts.append(self.strata_places(size) if is_spread else shared(size, regions))
+        parts.append(self.strata_places(self.willing.symbols.numel()))
+        return stacked_places([*parts, shared(self.context.numel() - sum(map(size_of, parts)), regions)])
+
+    def _values_of(self, outcomes: Sequence[str]) -> list[Any]:
+        """A total's rate, or the level behind a peak."""
         declared = self.totals | {f"peak-{name}": level for name, level in self.levels.items()}
-        return stacked([ca.sum1(declared[name].value) for name in outcomes])
+        return [declared[name].value for name in outcomes]
+
+    def national(self, outcomes: Sequence[str]) -> Any:
+        return stacked([ca.sum1(value) for value in self._values_of(outcomes)])
+
+    def regional(self, outcomes: Sequence[str]) -> Any:
+        """A block for each, with each region's sum."""
+        return stacked([ca.sum1(self.model.table(value)).T for value in self._values_of(outcomes)])
 
     def unused(self) -> list[str]:
         """The free parameters and prices on which no outcome can depend."""
@@ -247,12 +273,18 @@ class Declaration:
     def _for_model(self, spec: Parameter, value: Any) -> Any:
         if value is None or spec.shape not in NUMERIC_SHAPES:
             return value
-        if isinstance(value, Steps):
-            return ca.DM(self._spread(spec, value.values[0]))
-        return ca.DM(self._spread(spec, value))
+        return ca.DM(self._spread(spec, self._first_value(value)))
+
+    @staticmethod
+    def _first_value(value: Any) -> Any:
+        return value.values[0] if isinstance(value, Steps) else value
+
+    @staticmethod
+    def _is_by_stratum(spec: Parameter, value: Any) -> bool:
+        return spec.shape in ("age", "region", "stratum") or (spec.shape == "time" and np.ndim(value) > 0)
 
     def _spread(self, spec: Parameter, value: Any) -> np.ndarray:
-        if spec.shape in ("age", "region", "stratum") or (spec.shape == "time" and np.ndim(value)):
+        if self._is_by_stratum(spec, value):
             table = (
                 np.reshape(value, (-1, 1))
                 if spec.shape == "region" or (spec.shape == "time" and spec.counts)

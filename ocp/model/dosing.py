@@ -95,7 +95,7 @@ class Dosing(ABC):
 
     @abstractmethod
     def waste(self) -> Any | None:
-        """The daily rate of doses that find nobody, for the optimiser to price. None where there is no such rate."""
+        """Each column's daily doses that find nobody, for the optimiser to price. None where there is no such rate."""
 
     @property
     def sure_share(self) -> float:
@@ -149,7 +149,7 @@ class SteadyDosing(Dosing):
         return not pulse
 
     def waste(self) -> Any | None:
-        return None if self.shortage == "ignored" else ca.sum1(self.doses) - ca.sum1(self.moved())
+        return None if self.shortage == "ignored" else self.doses - self.delivered(pulse=False)
 
     def _room(self, step_days: float, with_infection: bool = True) -> Any:
         # No source may lose more in a step than the disease leaves of it.

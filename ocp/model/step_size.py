@@ -21,6 +21,7 @@ from ocp.sizes import MAX_STEPS_A_DAY
 TOLERANCE = 0.0025
 _NEGLIGIBLE = 1e-6  # of a person
 _EVENTS_A_STEP = {"euler": 1.0, "rk4": 1.5}  # at the fastest rate, with which no compartment is overdrawn
+_CHECKED_PLANS = 8  # about as many as a solve has baselines
 _finer_batches = WeakKeyDictionary[System, Batch]()
 
 
@@ -68,14 +69,16 @@ def with_rk4(system: System, steps: int) -> System:
 def _finer_batch(system: System) -> Batch:
     """With half the step. A system's step is checked before a solve and after it, so this is kept with it."""
     if system not in _finer_batches:
-        _finer_batches[system] = Batch(with_rk4(system, 2 * system.scenario.steps_per_day), list(system.labels))
+        _finer_batches[system] = Batch(
+            with_rk4(system, 2 * system.scenario.steps_per_day), list(system.labels), _CHECKED_PLANS
+        )
     return _finer_batches[system]
 
 
 def _outcomes(batch: Batch, names: Collection[str], plans: Sequence[Plan], settings: Sequence[Setting]) -> np.ndarray:
     """As settings by outcomes by plans."""
-    found = [batch.outcomes(batch(plans, setting)[0]) for setting in settings]
-    return np.array([[each[name] for name in names] for each in found])
+    found = batch.outcomes(batch(plans, settings))
+    return np.stack([found[name] for name in names], axis=1)
 
 
 def _own_outcomes(system: System, plans: Sequence[Plan], settings: Sequence[Setting]) -> np.ndarray:
@@ -83,7 +86,7 @@ def _own_outcomes(system: System, plans: Sequence[Plan], settings: Sequence[Sett
     if len(plans) == len(settings) == 1 and not system.free:
         with suppress(InputError):  # the step is so long that a compartment is overdrawn
             return np.array([[[value] for value in system.run(plans[0], settings[0]).outcomes.values()]])
-    return _outcomes(Batch(system, list(system.labels)), system.labels, plans, settings)
+    return _outcomes(Batch(system, list(system.labels), len(plans) * len(settings)), system.labels, plans, settings)
 
 
 def _is_within(found: np.ndarray, finer: np.ndarray, tolerance: float) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, NoReturn
 
 import casadi as ca
 import numpy as np
@@ -13,17 +13,22 @@ import numpy as np
 from ocp import sizes
 from ocp.errors import InputError
 from ocp.messages import Message
-from ocp.model.calls import Call, Recurrence, compiled, stacked
+from ocp.model.calls import Call, compiled, stacked
 from ocp.model.cohorts import Cohorts
 from ocp.model.declaration import Declaration
 from ocp.model.dosing import PulsedDosing, dosing_of
 from ocp.model.earlier import after_earlier_doses
 from ocp.model.equations import Equations
+from ocp.model.recurrence import Recurrence
 from ocp.model.reproduction import Reproduction, infected_compartments
 from ocp.model.step import DailyStep
+from ocp.model.trajectory import Details, Trajectory
 from ocp.plan.plan import Plan
 from ocp.scenario.doses import DoseRecords
 from ocp.scenario.scenario import Scenario
+
+_USUAL_RUNS = 30  # of a system: for its baselines, its checks and the search for a rule
+_DETAILS_KEPT_UP_TO = 2_000_000  # compartments times strata times days
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +38,6 @@ class Setting:
     state: np.ndarray  # compartments by strata, on the first day
     contexts: np.ndarray  # a row for each day
     vaccinated: np.ndarray  # controls by dose groups: had before the start, on dates unknown
-
-
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    states: np.ndarray  # days + 1, compartments, strata
-    totals: dict[str, np.ndarray]  # days, strata
-    levels: dict[str, np.ndarray]  # days + 1, strata
-    delivered: np.ndarray  # days, controls, dose groups
-    available: np.ndarray  # the same, at the start of each day and after the last
-    outcomes: dict[str, float]
-
-    def series(self, outcome: str) -> np.ndarray:
-        """The daily values, by stratum, behind a total or a peak."""
-        return self.totals[outcome] if outcome in self.totals else self.levels[outcome.removeprefix("peak-")]
 
 
 class System:
@@ -77,25 +68,40 @@ class System:
         return System(declared.scenario, self.free, declared)
 
     @cached_property
-    def step(self) -> Call:
-        """From a state, a plan's row and a context: the next state, the day's totals, and the doses delivered."""
-        rates = stacked([total.value for total in self.declaration.totals.values()])
-        step = DailyStep(self.equations, rates, self._levels, self.compartments)
-        return Call(step.compiled([step.after, step.sums, step.delivered]))
+    def _days(self) -> Recurrence:
+        """It gives the totals and doses, what `read` does for the morning, and each stratum's least compartment."""
+        declared = self.declaration
+        rates = stacked([total.value for total in declared.totals.values()])
+        step = DailyStep(self.equations, rates, self._levels, self.compartments, by_stratum=True, counts_doses=True)
+        outputs = [self._levels, self.equations.dosing.available(), reduce(ca.fmin, declared.states.values())]
+        places = [*step.levels.results, self.layout.dose_places, declared.strata_places(declared.strata.count)]
+        read = step.formula("read", outputs, places)
+        return step.recurrence(
+            lambda *values: [*step(*values), *read(*values)],
+            [*step.results, *places],
+            _USUAL_RUNS * self.scenario.counted_days,
+        )
+
+    def step(self, state: np.ndarray, row: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
+        """The next state, and the day's totals."""
+        return self._days(state.ravel(), row[None], context[None])[:2]
 
     @cached_property
     def read(self) -> Call:
         """From a state and a context: the levels, and the doses that would find somebody."""
         return Call(self._function([self._levels, self.equations.dosing.available()]))
 
-    def require_room_for_trajectories(self) -> None:
-        scenario = self.scenario
-        sizes.require_at_most(
-            self.declaration.state.numel() * scenario.counted_days * scenario.steps_per_day,
-            sizes.MAX_STATE_DAYS,
-            f"{scenario.origin}: compartments times strata times steps",
-            "Shorten the horizon or the follow-up, or merge groups or regions.",
-        )
+    def require_room(self, keeps_states: bool = False) -> None:
+        scenario, states = self.scenario, self.declaration.state.numel()
+        daily = {
+            "strata times days": (scenario.strata.count, sizes.MAX_STRATUM_DAYS),
+            "compartments times strata times steps": (states * scenario.steps_per_day, sizes.MAX_STATE_STEPS),
+        }
+        if keeps_states:
+            daily["compartments times strata times days"] = states, sizes.MAX_STATE_DAYS
+        for what, (count, limit) in daily.items():
+            remedy = "Shorten the horizon or the follow-up, or merge groups or regions."
+            sizes.require_at_most(count * scenario.counted_days, limit, f"{scenario.origin}: {what}", remedy)
 
     def _function(self, outputs: Sequence[Any]) -> ca.Function:
         declared = self.declaration
@@ -179,7 +185,7 @@ class System:
         plan = system.layout.without_measures(np.zeros((days, *self.dose_shape)))
         if taken is not None:
             plan = plan.with_strengths(taken.by_day(system.scenario.start, days, self.layout.strength_shape))
-        return system.run(plan, system.setting(values)).states[-1].clip(0)
+        return system.run(plan, system.setting(values)).last_state.clip(0)
 
     def calibration_state(self, first_state: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         assert self.declaration.calibration is not None
@@ -268,50 +274,63 @@ class System:
         doses = self.cohorts.as_on_first_day(self.earlier_doses) if self.cohorts else self.earlier_doses
         return Call(after_earlier_doses(self.declaration, jump, doses))
 
-    @cached_property
-    def _horizon(self) -> tuple[Recurrence, Call]:
-        days = self.scenario.counted_days
-        return Recurrence(self.step.function), Call(self.read.function.map(days + 1))
+    def state_after(self, plan: Plan) -> np.ndarray:
+        """Of a plan that may end early."""
+        nominal = self.nominal
+        last = self._days(nominal.state.ravel(), self.layout.table(plan), nominal.contexts[: plan.days])[0]
+        return last.reshape(nominal.state.shape)
+
+    def _simulated(self, plan: Plan, setting: Setting, all_states: bool) -> tuple[Details, np.ndarray, np.ndarray]:
+        """The details, with only the last state or all; the doses delivered; and those available."""
+        declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
+        states, sums, delivered, held, available, lowest = self._days(
+            setting.state.ravel(), self.layout.table(plan), setting.contexts, all_states=all_states
+        )
+        states = states.reshape(-1, len(self.compartments), count)
+        if not np.minimum(lowest.min(), states[-1].min()) >= self._floor:
+            self._refuse(states if all_states else self._simulated(plan, setting, True)[0].states)
+        held, available = map(np.vstack, zip((held, available), self.read(states[-1], setting.contexts[-1])))
+        totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
+        levels = dict(zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2)))
+        by_day = -1, *self.dose_shape
+        return Details(totals, levels, states), delivered.reshape(by_day), available.reshape(by_day)
 
     def run(self, plan: Plan, setting: Setting | None = None) -> Trajectory:
         """Simulates a plan with the scenario's own integrator."""
-        table = self.layout.table(plan)
         setting = setting or self.nominal
-        declared, days, count = self.declaration, self.scenario.counted_days, self.scenario.strata.count
-        advance, read = self._horizon
-        states, sums, delivered = advance(setting.state, table, setting.contexts)
-        self._check(states)
-        contexts = np.vstack([setting.contexts, setting.contexts[-1:]])
-        contexts[:-1, : declared.applied.numel()] = table @ declared.applied_from_row.T
-        held, available = read(states, contexts)
-        totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
-        levels = dict(zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2)))
-        outcomes = {name: float(values.sum()) for name, values in totals.items()}
-        outcomes |= {f"peak-{name}": float(values.sum(axis=1).max()) for name, values in levels.items()}
-        return Trajectory(
-            states.reshape(days + 1, -1, count),
-            totals,
-            levels,
-            delivered.reshape(days, *self.dose_shape),
-            available.reshape(days + 1, *self.dose_shape),
-            {name: outcomes[name] for name in self.labels},
-        )
+        is_small = setting.state.size * plan.days <= _DETAILS_KEPT_UP_TO
+        details, delivered, available = self._simulated(plan, setting, all_states=is_small)
+        regions, groups = self.scenario.strata.population.shape
+        daily = details.totals | {f"peak-{name}": values for name, values in details.levels.items()}
+        regional = {name: daily[name].reshape(-1, regions, groups) @ np.ones(groups) for name in self.labels}
+        outcomes = {
+            name: float(values.sum() if name in details.totals else values.sum(axis=1).max())
+            for name, values in regional.items()
+        }
+        by_stratum = {name: values.sum(axis=0) for name, values in details.totals.items()}
+        kept = details if is_small else None
 
-    def _check(self, states: np.ndarray) -> None:
-        floor = -1e-7 * self.scenario.strata.population.max()
-        if not states.min() >= floor:
-            day, position = np.argwhere(~(states >= floor))[0]
-            name = self.compartments[position // self.scenario.strata.count]
-            cause = Message("rate-undefined")
-            if not self.scenario.chooses_its_step:
-                cause = Message("or-step-too-long", cause=cause)
-            raise InputError(
-                Message(
-                    "compartment-negative",
-                    origin=self.scenario.origin,
-                    name=name,
-                    value=states[day, position],
-                    date=self.scenario.date_of(day),
-                    cause=cause,
-                )
+        def all_details() -> Details:
+            return kept or self._simulated(plan, setting, all_states=True)[0]
+
+        return Trajectory(outcomes, regional, by_stratum, details.states[-1], delivered, available, all_details)
+
+    @property
+    def _floor(self) -> float:
+        return -1e-7 * self.scenario.strata.population.max()
+
+    def _refuse(self, states: np.ndarray) -> NoReturn:
+        day, compartment, stratum = np.argwhere(~(states >= self._floor))[0]
+        cause = Message("rate-undefined")
+        if not self.scenario.chooses_its_step:
+            cause = Message("or-step-too-long", cause=cause)
+        raise InputError(
+            Message(
+                "compartment-negative",
+                origin=self.scenario.origin,
+                name=self.compartments[compartment],
+                value=states[day, compartment, stratum],
+                date=self.scenario.date_of(day),
+                cause=cause,
             )
+        )

@@ -9,21 +9,21 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from ocp import sizes
 from ocp.model.calls import Call, compiled, stacked
+from ocp.model.recurrence import forwards
 from ocp.model.step import DailyStep
-from ocp.model.system import Setting, System, Trajectory
+from ocp.model.system import Setting, System
+from ocp.model.trajectory import Trajectory
 from ocp.plan.plan import Plan
 
 Values = Mapping[str, Any]
-# With many directions and few states, one sparse Jacobian a day costs less than a pass for each direction.
-_MANY_DIRECTIONS, _FEW_STATES = 12, 500
+_USUAL_CALLS = 100  # in a fit
 
 
 class Tangents:
-    """The derivatives of `totals` over each day, and of `levels` at its start. Both are vectors of expressions.
+    """The derivatives of `totals` over each day, and of `levels` at its start. Both are blocks of strata.
 
     Each of `directions` gives every free parameter a value, and `origin` gives them all 0.
     """
@@ -42,17 +42,24 @@ class Tangents:
         def seeds(context_of: Callable[[Values], np.ndarray]) -> np.ndarray:
             return np.stack([context_of(direction) - context_of(origin) for direction in directions], axis=-1)
 
-        self._daily_seeds = seeds(declared.contexts)  # days, context, directions
+        self._daily_seeds = np.moveaxis(seeds(declared.contexts), -1, 0).copy()  # directions, days, context
         self._target_seeds = seeds(declared.day_zero_context)
         self._calibration_seeds = seeds(system.calibrating[0].day_zero_context) if declared.calibration else None
         self._first = self._first_day()
 
-        step = DailyStep(equations, totals, levels)
+        step = DailyStep(equations, totals, levels, by_stratum=True)
         self._rows = step.rows
-        day = step.compiled([ca.vertcat(step.after, step.sums, step.read(step.levels, step.state))])
-        by_jacobian = self._count >= _MANY_DIRECTIONS and step.state.numel() <= _FEW_STATES
-        self._jacobian = _jacobian_of(day) if by_jacobian else None
-        self._forward = None if self._jacobian else _forward_of(day, self._count)
+
+        def day(of_state: Any, state: Any, row: Any, context: Any, of_context: Any) -> list[Any]:
+            outputs = [*step(state, row, context), *step.levels(state, row, context)]
+            return forwards(outputs, [state, context], [of_state, of_context])
+
+        self._days = step.recurrence(
+            day,
+            [*step.results, *step.levels.results],
+            _USUAL_CALLS * self._count * scenario.counted_days,
+            [step.arguments[0], *step.arguments, step.arguments[2]],
+        )
 
     def _first_day(self) -> Call:
         """The slopes of the first state and of the target R, given the contexts of the first day and of day zero."""
@@ -68,7 +75,7 @@ class Tangents:
         if system.earlier_doses.any():
             state = system.with_earlier_doses.function(state, first)
         target = system.starting.function(naive, zero)[1]
-        slopes = [ca.jtimes(state, first, ca.MX(ca.DM(self._daily_seeds[0]))).T]
+        slopes = [ca.jtimes(state, first, ca.MX(ca.DM(self._daily_seeds[:, 0].T))).T]
         slopes.append(ca.jtimes(target, zero, ca.MX(ca.DM(self._target_seeds))).T)
         return Call(compiled("first", [first, zero], slopes))
 
@@ -92,57 +99,12 @@ class Tangents:
 
     def __call__(self, values: Values, setting: Setting, plan: Plan, trajectory: Trajectory) -> np.ndarray:
         """The derivatives, as days by outputs (the totals, then the levels) by directions."""
-        declared, days = self._system.declaration, plan.days
-        table = self._system.layout.table(plan)
+        declared = self._system.declaration
         of_state, of_target = self._first(declared.contexts(values)[0], declared.day_zero_context(values))
+        of_contexts = self._daily_seeds.copy()
         of_scale = self._scale_slopes(values, setting, of_state, of_target.ravel())
-        tangent = of_state.reshape(*setting.state.shape, -1)[self._rows].reshape(-1, self._count)
-        size = len(tangent)
-        found = []
-        push = self._pusher(trajectory.states[:-1, self._rows].reshape(days, -1), table, setting.contexts)
-        for day in range(days):
-            seeds = np.vstack([tangent, self._daily_seeds[day]])
-            seeds[size + declared.in_context.scale] = of_scale
-            pushed = push(day, seeds)
-            tangent = pushed[:size]
-            found.append(pushed[size:].copy())
-        return np.array(found)
-
-    def _pusher(
-        self, states: np.ndarray, table: np.ndarray, contexts: np.ndarray
-    ) -> Callable[[int, np.ndarray], np.ndarray]:
-        """Multiplies a day's Jacobian, in its state and context, by seeds."""
-        if self._jacobian is None:
-            forward = self._forward
-            assert forward is not None
-            return lambda day, seeds: forward(states[day], table[day], contexts[day], seeds)[0]
-        entries, pattern = self._jacobian
-        matrix = pattern.copy()
-        daily = entries.each(states, table, contexts)
-
-        def push(day: int, seeds: np.ndarray) -> np.ndarray:
-            matrix.data = daily[day]
-            return matrix @ seeds
-
-        return push
-
-
-def _forward_of(day: ca.Function, count: int) -> Call:
-    state, row, context = day.mx_in()
-    point = ca.vertcat(state, context)
-    seeds = ca.MX.sym("seeds", count, point.numel())
-    return Call(
-        compiled("forward", [state, row, context, seeds], [ca.jtimes(day(state, row, context), point, seeds.T).T])
-    )
-
-
-def _jacobian_of(day: ca.Function) -> tuple[Call, sparse.csc_matrix] | None:
-    """The entries of a day's Jacobian and their pattern; None for a model that has no scalar form."""
-    try:
-        scalar = day.expand()
-    except RuntimeError:
-        return None
-    state, row, context = scalar.sx_in()
-    jacobian = ca.jacobian(scalar(state, row, context), ca.vertcat(state, context))
-    entries = ca.Function("entries", [state, row, context], [ca.vertcat(*jacobian.nonzeros())], {"cse": True})
-    return Call(entries), ca.DM(jacobian.sparsity(), 1).sparse()
+        of_contexts[:, :, declared.in_context.scale] = of_scale[:, None]
+        first = of_state.reshape(*setting.state.shape, -1)[self._rows].reshape(-1, self._count).T
+        states = trajectory.details().states[:-1, self._rows].reshape(plan.days, -1)
+        _, *found = self._days(first, states, self._system.layout.table(plan), setting.contexts, of_contexts)
+        return np.concatenate(found, axis=-1).transpose(1, 2, 0)

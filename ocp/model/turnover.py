@@ -13,9 +13,11 @@ from ocp.scenario.demography import Demography
 
 
 def by_stratum(blocks: np.ndarray) -> sparse.csc_matrix:
-    matrix = sparse.csc_matrix(sparse.block_diag(list(blocks)))
-    matrix.eliminate_zeros()
-    return matrix
+    """Every region has the same pattern of entries, so that the kernel finds one program for them all."""
+    rows, columns = np.nonzero(blocks.any(axis=0))
+    firsts, size = blocks.shape[1] * np.arange(len(blocks))[:, None], blocks.shape[1] * len(blocks)
+    places = (firsts + rows).ravel(), (firsts + columns).ravel()
+    return sparse.csc_matrix((blocks[:, rows, columns].ravel(), places), shape=(size, size))
 
 
 class RoutineDose(NamedTuple):
@@ -36,6 +38,7 @@ class Turnover:
         self.demography = demography
         self.living = living
         self.leaving = ca.DM(demography.leaving.ravel())
+        self._slopes = ca.DM(by_stratum(demography.slopes()))
         born = ca.DM(by_stratum(demography.births)) @ sum(living.values())
         self._born = {name: ca.densify(share * born) for name, share in newborn.items()}
         given = [dose for dose in routine if dose.coverage.any()]
@@ -54,7 +57,7 @@ class Turnover:
 
     def slopes(self, states: Mapping[str, Any]) -> Any:
         """The daily change of these compartments by ageing and by death from other causes."""
-        ages = sparse.diags_array([float(name in self.living) for name in states])
-        matrix = sparse.csc_matrix(sparse.kron(ages, by_stratum(self.demography.slopes())))
-        matrix.eliminate_zeros()
-        return ca.DM(matrix) @ stacked(list(states.values()))
+        living = [name for name in states if name in self.living]
+        sizes = ca.horzcat(ca.MX(self.leaving.numel(), 0), *(states[name] for name in living))
+        changes = dict(zip(living, ca.horzsplit(self._slopes @ sizes)))
+        return stacked([changes.get(name, ca.MX.zeros(self.leaving.shape)) for name in states])

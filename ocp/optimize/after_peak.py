@@ -21,7 +21,7 @@ def _last_peak_day(job: Job, best: Rollout) -> int:
     for name in names:
         if name not in campaign.system.declaration.totals:
             near = best.outcomes[name] - EXPORT.at_peak * job.baselines.stake(name)
-            last = max(last, int(np.flatnonzero(best.trajectory.series(name).sum(axis=1) >= near)[-1]))
+            last = max(last, int(np.flatnonzero(best.trajectory.national(name) >= near)[-1]))
     return last
 
 

@@ -19,12 +19,14 @@ from ocp.optimize.ipopt import CONVERGED, Answer, solve_nlp
 from ocp.optimize.linear import Step, Stepper
 from ocp.optimize.method import Method
 from ocp.optimize.methods.curvature import Curvature
-from ocp.optimize.methods.single_shooting import AdjointShooting
+from ocp.optimize.methods.regional_curvature import RegionalCurvature
+from ocp.optimize.methods.single_shooting import AdjointShooting, Estimate
 from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.nlp import Nlp
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.screen import Screened, linearised
 from ocp.optimize.settings import IPOPT, WORKING_SET
+from ocp.optimize.space import DecisionSpace
 from ocp.optimize.warm_start import ipopt_options
 
 _BROKE_DOWN = ("Error_In_Step_Computation", "Restoration_Failed", "Search_Direction_Becomes_Too_Small")
@@ -37,7 +39,7 @@ class Finished:
     status: str = "not run"
     iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
-    curvature: Curvature | None = None
+    curvature: Estimate | None = None
 
     @property
     def converged(self) -> bool:
@@ -47,7 +49,8 @@ class Finished:
 def _promising(point: Point, step: Step, method: Method) -> np.ndarray:
     """The decisions in use, and up to as many again of those that come nearest to being worth it."""
     used = (point.decisions > 1e-9) | (step.decisions > 1e-9)
-    spare = min(used.sum(), WORKING_SET.all_open_if_dense_up_to) if method.dense_estimate else used.sum()
+    is_one_block = method.dense_estimate and not method.by_region
+    spare = min(used.sum(), WORKING_SET.all_open_if_dense_up_to) if is_one_block else used.sum()
     costs = np.where(used, np.inf, step.reduced_costs[: len(used)])
     used[np.argsort(costs, kind="stable")[:spare]] = True
     return used
@@ -110,6 +113,24 @@ class _Posed:
     options: dict[str, object]
 
 
+def _largest_block(space: DecisionSpace, opened: np.ndarray, method: Method) -> int:
+    return int(np.bincount(space.regions[opened]).max() if method.by_region else opened.sum())
+
+
+def _estimate(problem: Problem, method: Method, form: ExactForm, before: Finished, opened: np.ndarray) -> Estimate:
+    space, decisions, known = problem.space, np.flatnonzero(opened), before.curvature
+    if method.by_region:
+        return RegionalCurvature.over(space, decisions, known if isinstance(known, RegionalCurvature) else None)
+    known = known if isinstance(known, Curvature) else None
+    curvature = Curvature.over(space, decisions, known, must_settle=not method.has_fallback)
+    if not method.measures_first or known is not None:
+        return curvature
+    slopes = form.weights @ form.on_outputs
+    return curvature.measured(
+        lambda trial: problem.gradient(problem.at(trial), slopes), before.screened.point.decisions
+    )
+
+
 def _posed(problem: Problem, method: Method, last: _Round, may_be_short: bool) -> _Posed:
     space, before = problem.space, last.result
     screened, point = before.screened, before.screened.point
@@ -121,16 +142,16 @@ def _posed(problem: Problem, method: Method, last: _Round, may_be_short: bool) -
 
     prices = Stepper(space).best(linearised(problem, point, problem.smooth(point)[1], screened.pool_prices))
     opened = last.opened | (_promising(point, prices, method) if last.missed else prices.decisions > 1e-9)
-    options = ipopt_options(method, space.columns - int((~opened).sum()), len(problem.response.system.controls) == 1)
-    dense = bool(method.dense_estimate and opened.sum() <= WORKING_SET.dense_up_to)
+    is_far = method.by_region and before.curvature is None
+    variables, has_one_dose = space.columns - int((~opened).sum()), len(problem.response.system.controls) == 1
+    options = ipopt_options(method, variables, has_one_dose, is_far)
+    dense = bool(method.dense_estimate and _largest_block(space, opened, method) <= WORKING_SET.dense_up_to)
     short = bool(may_be_short and last.bent and form.daily.any())
     curvature = None
     if dense:
-        curvature = Curvature.over(space, np.flatnonzero(opened), before.curvature, must_settle=not method.has_fallback)
-        if method.measures_first and before.curvature is None:
-            slopes = form.weights @ form.on_outputs
-            curvature = curvature.measured(lambda trial: problem.gradient(problem.at(trial), slopes), point.decisions)
-        options["max_iter"] = WORKING_SET.short_round if short else max(WORKING_SET.long_round, int(opened.sum()) // 2)
+        curvature = _estimate(problem, method, form, before, opened)
+        long_round = max(WORKING_SET.long_round, int(opened.sum()) // 2)
+        options["max_iter"] = WORKING_SET.short_round if short and not is_far else long_round
 
     transcription = method.transcribe(problem, form, point, opened, curvature)
     nlp = Nlp(space, form, transcription, point.decisions, prices, opened)
@@ -181,7 +202,11 @@ def finish(problem: Problem, method: Method, start: Finished, deadline: Deadline
     size = problem.space.size
     iterations = itertools.count()
     all_open = size <= (WORKING_SET.all_open_if_dense_up_to if method.dense_estimate else WORKING_SET.all_open_up_to)
-    curvature = start.curvature and replace(start.curvature, since_measured=None)
+    if method.by_region:
+        all_open = np.bincount(problem.space.regions).max() <= WORKING_SET.all_open_in_a_region_up_to
+    curvature = start.curvature
+    if isinstance(curvature, Curvature):
+        curvature = replace(curvature, since_measured=None)
     last = _Round(Finished(start.screened, curvature=curvature), watched=False, opened=np.full(size, all_open))
 
     def stop() -> bool:

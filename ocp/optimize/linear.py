@@ -9,7 +9,7 @@ from scipy import sparse
 from ocp.errors import InfeasibleError, SolverError
 from ocp.limits.limits import FLOOR_SERVED, Limits
 from ocp.messages import Message
-from ocp.model.system import Trajectory
+from ocp.model.trajectory import Trajectory
 from ocp.optimize.grid import Grid
 from ocp.optimize.settings import PROGRAMS
 from ocp.optimize.space import DecisionSpace

@@ -8,8 +8,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.messages import Message
 from ocp.optimize.exact_form import ExactForm
-from ocp.optimize.methods.curvature import Curvature
-from ocp.optimize.methods.single_shooting import AdjointShooting
+from ocp.optimize.methods.single_shooting import AdjointShooting, Estimate
 from ocp.optimize.methods.transcription import Transcription
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.settings import METHOD
@@ -25,9 +24,10 @@ class Method:
     segment_days: int | None  # as the user states it
     degree: int
     measures_first: bool = False  # whether a dense estimate begins as differences of gradients, and not as a guess
+    by_region: bool = False  # whether a dense estimate has a block for each region, and nothing between them
 
     def transcribe(
-        self, problem: Problem, form: ExactForm, point: Point, opened: np.ndarray, curvature: Curvature | None
+        self, problem: Problem, form: ExactForm, point: Point, opened: np.ndarray, curvature: Estimate | None
     ) -> Transcription:
         if not self.exact:
             return AdjointShooting(problem, form, point, curvature)
@@ -124,12 +124,15 @@ def choose_method(problem: Problem, options: Options, second_try: bool = False) 
     plateau = bool(scenario.measures and response.peaks)
     allowance = METHOD.plateau_allowance if plateau else 1
     exact_may_pay = not robust and problem.space.size > METHOD.few_decisions
+    has_many_regions = len(scenario.strata.regions) >= METHOD.many_regions
+    by_region = has_many_regions and not response.drains and response.scaled.has_independent_regions
     # Many quasi-Newton steps cost less than a few exact ones, so auto keeps those for where they are needed.
     wants_exact = exact_may_pay and (not auto or plateau or second_try)
     may_shoot = exact_may_pay and not response.drains and cost.effort(segment_days) <= allowance
     if auto:
         name = "multiple-shooting" if may_shoot and wants_exact else "single-shooting"
     exact = name != "single-shooting" or (wants_exact and cost.effort(cost.days) <= allowance)
+    by_region = by_region and not exact
     method = Method(
         name=name,
         exact=exact,
@@ -140,6 +143,7 @@ def choose_method(problem: Problem, options: Options, second_try: bool = False) 
         degree=options.degree,
         # Campaigns that are years apart meet sharp corners, and each shifts the next outbreak. They are few.
         measures_first=not exact and bool(scenario.demography and scenario.stages),
+        by_region=by_region,
     )
     _require_room(method, cost)
     return method

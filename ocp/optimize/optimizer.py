@@ -42,6 +42,7 @@ class Optimizer:
     """Solves goals for the campaign of some baselines. With `draws` the objective is taken over those settings."""
 
     def __init__(self, baselines: Baselines, options: Options, deadline: Deadline, draws: Draws | None = None) -> None:
+        baselines.campaign.system.require_room(keeps_states=True)
         self.baselines = baselines
         self.campaign = baselines.campaign
         self.options = options

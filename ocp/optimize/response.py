@@ -3,20 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ocp.model.calls import Call, Recurrence, compiled, stacked
+from ocp.kernel.kernel import Kernel
+from ocp.model.calls import Call, stacked
 from ocp.model.dosing import Shortage, dosing_of
 from ocp.model.equations import Equations
 from ocp.model.integrators import MIDPOINT, Tableau
+from ocp.model.recurrence import Recurrence, backwards
 from ocp.model.step import DailyStep
 from ocp.model.system import Setting, System
 from ocp.optimize.settings import SMOOTHING
 from ocp.scenario.measures import RESTRICTION
 
 WASTE = "doses for nobody"  # a total that the response adds to the model's own
+_USUAL_PASSES = 300  # of a solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +34,27 @@ class Pass:
     hazards: np.ndarray  # of leaving the drained compartment undosed: days by groups
 
 
-def _adjoint(step: DailyStep, read: ca.MX) -> ca.Function:
-    """One day backwards: from the costate after it and weights on what it `read`s, the slopes in its state and plan."""
-    state, row, context = step.inputs
-    costate = ca.MX.sym("costate", state.numel())
-    seed = ca.MX.sym("seed", read.numel())
-    gradient = ca.gradient(ca.dot(costate, step.after) + ca.dot(seed, read), ca.vertcat(state, row))
-    parts = ca.vertsplit(gradient, [0, state.numel(), gradient.numel()])
-    return compiled("back", [costate, state, row, context, seed], parts)
+def _passes(step: DailyStep, hazards: ca.MX, days: int) -> tuple[Recurrence, Recurrence]:
+    """Forwards: the totals, levels and hazards. Backwards: from weights on the first two, a plan's slopes."""
+    of_state, of_row, _ = step.arguments
+    of_outputs = [step.results[1], *step.levels.results]
+    hazard = step.formula("hazard", [hazards], [of_state[: hazards.numel() // of_state.shape[1]]])
+
+    def outputs(state: Any, row: Any, context: Any) -> list[Any]:
+        after, sums = step(state, row, context)
+        return [after, sums, *step.levels(after, row, context)]
+
+    def back(costate: Any, state: Any, row: Any, context: Any, *seeds: Any) -> list[Any]:
+        return backwards(outputs(state, row, context), [state, row], [costate, *seeds])
+
+    return (
+        step.recurrence(
+            lambda *values: [*outputs(*values), *hazard(*values)],
+            [of_state, *of_outputs, *hazard.results],
+            _USUAL_PASSES * days,
+        ),
+        step.recurrence(back, [of_state, of_row], _USUAL_PASSES * days, [of_state, *step.arguments, *of_outputs]),
+    )
 
 
 def _trickle(system: System, group_sizes: np.ndarray) -> np.ndarray:
@@ -75,18 +92,22 @@ class Response:
         self._has_later_doses = any(control.follows for control in system.controls)
         dosing = dosing_of(declared, "ignored" if self.drains else shortage, largest_pool)
         self.equations = equations = Equations(declared, dosing, tableau)
-        self.rates = declared.national(self.totals)
+        self._regions = regions = len(scenario.strata.regions)
+        self.rates, by_region = declared.national(self.totals), declared.regional(self.totals)
         # Where only restriction and peaks count, the days after those do not matter, and no waste is priced in them.
         ends_early = self.totals == [RESTRICTION] and bool(self.peaks)
         if (waste := dosing.waste()) is not None and not ends_early:
             self.totals.append(WASTE)
-            self.rates = ca.vertcat(self.rates, waste)
+            self.rates = ca.vertcat(self.rates, ca.sum1(waste))
+            of_each_dose = ca.sum1(ca.reshape(waste, len(scenario.dose_groups.labels), -1))
+            by_region = ca.vertcat(by_region, sum(ca.horzsplit(of_each_dose, regions), ca.MX(1, regions)).T)
         self._days_of_totals = [scenario.days if name == RESTRICTION else self.days for name in self.totals]
+        self.regional_rates = by_region
         self.levels = declared.national(self.peaks)
-        step = DailyStep(equations, self.rates, self.levels)
+        step = DailyStep(equations, by_region, declared.regional(self.peaks))
         self.compartments = step.compartments
         self._rows = step.rows
-        self._levels = Call(step.levels)
+        self._levels = Call(step.levels.function)
 
         drained = [source for source, _ in dosing.moves] if self.drains else []
         self.pool = stacked([declared.states[source] for source in drained])
@@ -95,10 +116,7 @@ class Response:
         self.first_pool = len(self.totals) + len(self.peaks) * self.days
         self.size = self.first_pool + self.pool.numel()
 
-        read = ca.vertcat(step.sums, step.read(step.levels, step.after))
-        hazard = step.function("hazard", [dosing.leaving() if self.drains else stacked([])])
-        self._forward = Recurrence(step.compiled([step.after, read, ca.cse(step.read(hazard, step.state))]))
-        self._backward = Recurrence(_adjoint(step, read))
+        self._forward, self._backward = _passes(step, dosing.leaving() if self.drains else stacked([]), self.days)
         self.stages = self.days * scenario.steps_per_day * len(equations.tableau.b)
         self._trickle = _trickle(system, dosing.group_sizes) if dosing.shortage == "scaled" else 0
         self.passes = [0.0, 0.0]  # forward and backward. One that stops early counts in part.
@@ -122,6 +140,12 @@ class Response:
         """The scaled response by the midpoint rule, where that takes fewer stages."""
         return self.scaled if len(self.equations.tableau.b) <= len(MIDPOINT.b) else self._variant(MIDPOINT)
 
+    @property
+    def has_independent_regions(self) -> bool:
+        """Whether it is known from the equations that no region's decisions change another's outcomes."""
+        runner = self._backward.runner
+        return isinstance(runner, Kernel) and runner.has_independent_regions
+
     def feedback_compartments(self) -> int:
         """How many compartments an NLP must hold: all but those that only add to a total."""
         drivers = [flow.people for flow in self.system.declaration.flows if flow.infects]
@@ -137,7 +161,11 @@ class Response:
 
     def first_levels(self, setting: Setting) -> np.ndarray:
         nothing = np.zeros(self.equations.row.numel())
-        return self._levels(self.first_state(setting), nothing, setting.contexts[0])[0].ravel()
+        return (
+            self._levels(self.first_state(setting), nothing, setting.contexts[0])[0]
+            .reshape(-1, self._regions)
+            .sum(axis=1)
+        )
 
     def place(self, outcome: str) -> slice:
         if outcome in self.totals:
@@ -157,9 +185,9 @@ class Response:
         table = table + self._trickle
         first = self.first_state(setting)
         contexts = self.contexts(setting, width)
-        count = len(self.totals)
-        states, read, hazards = self._forward(first, table, contexts)
-        outputs = np.concatenate([read[:, :count].sum(axis=0), read[:, count:].T.ravel(), states[-1, self._pool]])
+        states, *read, hazards = self._forward(first, table, contexts, all_states=True)
+        sums, levels = (each.reshape(self.days, -1, self._regions).sum(axis=2) for each in read)
+        outputs = np.concatenate([sums.sum(axis=0), levels.T.ravel(), states[-1, self._pool]])
         return Pass(states, table, contexts, outputs, hazards)
 
     def backward(self, run: Pass, weights: np.ndarray) -> np.ndarray:
@@ -173,9 +201,10 @@ class Response:
         # Days after the last seed have no gradient.
         days = self.days if last.any() else 1 + int(np.flatnonzero(seeds.any(axis=1)).max(initial=0))
         self.passes[1] += days / self.days
-        inputs = (values[days - 1 :: -1] for values in (run.states, run.table, run.contexts, seeds))
+        by_region = np.split(np.repeat(seeds, self._regions, axis=1), [count * self._regions], axis=1)
+        inputs = (values[days - 1 :: -1] for values in (run.states, run.table, run.contexts, *by_region))
         gradient = np.zeros(run.table.shape)
-        gradient[days - 1 :: -1] = self._backward(last, *inputs, all_states=False)[1]
+        gradient[days - 1 :: -1] = self._backward(last, *inputs)[1]
         return gradient
 
     def pool_slopes(self, run: Pass) -> np.ndarray:

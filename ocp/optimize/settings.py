@@ -109,6 +109,7 @@ class MethodSettings(NamedTuple):
     affordable_flops: float = 4e10  # for one exact Hessian
     affordable_stages: int = 400  # each is chained in Python; beyond this, many quasi-Newton steps cost less
     plateau_allowance: int = 12  # times both, where measures hold a peak at its cap
+    many_regions: int = 4  # from so many on, independent regions each get a block of the Hessian
     few_decisions: int = 100  # a quasi-Newton estimate learns so few directions quickly
     collocation_bytes: int = 60  # for each entry of an element's block in IPOPT's factors
     shooting_bytes: int = 120  # the same for a segment
@@ -126,6 +127,7 @@ class WorkingSetSettings(NamedTuple):
     overdraft: float = 2e-3  # of a day's supply
     all_open_up_to: int = 2000  # decisions
     all_open_if_dense_up_to: int = 100
+    all_open_in_a_region_up_to: int = 60
     dense_up_to: int = 1600  # open decisions; beyond, factorising the estimate costs more than it saves
     highest_days: int = 10  # of a level, all of which are watched
     spacing_days: int = 4  # between the other watched days near a peak
@@ -147,6 +149,9 @@ class IpoptSettings(NamedTuple):
     acceptable_factor: float = 10  # on each tolerance
     acceptable_iterations: int = 10
     interior: float = 1e-8  # IPOPT needs room even where two limits meet; the final projection takes it back
+    far_barrier: float = 1e3  # times the last: where it begins if each region has a block of the Hessian
+    far_push: float = 1e-4
+    far_multiplier_push: float = 1e-2
     exact_push: float = 1e-3  # away from the bounds, with an exact Hessian
     estimated_push: float = 1e-5  # at most, without one
     estimated_multiplier_push: float = 1e-6
@@ -171,6 +176,9 @@ class CurvatureSettings(NamedTuple):
     difference: float = 1e-6  # of a period's supply
     strained_steps: int = 50  # at the most caution, after which each group's own Hessian is measured
     measure_every: int = 40  # steps
+    regions_measured_every: int = 20  # steps at least, where each region has a block
+    measured_in_a_region: int = 60  # decisions
+    dosed_share: float = 1e-3  # of its group: a region's decision whose curvature is worth measuring
     caution_when_measured: float = 0.01
     corners_every: int = 2  # steps: that needs no more of them than a fresh Hessian at each
     memory: int = 100  # steps, beside the corners' Hessian: the epidemic itself bends dozens of directions

@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.messages import Message
 from ocp.optimize.linear import LinearModel
-from ocp.optimize.methods.curvature import Curvature
+from ocp.optimize.methods.single_shooting import Estimate
 from ocp.optimize.problem import Problem
 from ocp.plan.goal import Goal
 from ocp.policy.rollout import Rollout
@@ -61,7 +61,7 @@ class Solution:
     sensitivity: Sensitivity | None = None
     notes: list[Message] = field(default_factory=list)
     cost: dict[str, float] = field(default_factory=dict)  # seconds by phase, and passes through the model
-    curvature: Curvature | None = None  # from which the solve of a like goal can begin
+    curvature: Estimate | None = None  # from which the solve of a like goal can begin
 
     @property
     def passes(self) -> float:

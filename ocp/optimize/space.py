@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -71,6 +72,13 @@ class DecisionSpace:
         periods, columns = np.divmod(self.index, self.width)
         zones = np.append(self.grid.zones, np.arange(len(self.grid.zones), self.width))
         return np.unique(periods * self.width + zones[columns], return_inverse=True)[1]
+
+    @cached_property
+    def regions(self) -> np.ndarray:
+        """Each decision's. A national measure counts as the last one's."""
+        of_column = np.empty(self.width, dtype=int)
+        of_column[self.layout.places] = np.arange(self.layout.places.shape[1])
+        return of_column[self.index % self.width]
 
     @property
     def choices(self) -> int:

@@ -12,8 +12,19 @@ def _pivot_tolerance(method: Method) -> float:
     return IPOPT.dense_pivot_tolerance if method.dense_estimate else IPOPT.pivot_tolerance
 
 
-def ipopt_options(method: Method, variables: int, one_dose: bool) -> dict[str, object]:
-    """The barrier begins where it is to end, and the iterate stays near its bounds."""
+def _from_afar(barrier: float) -> dict[str, object]:
+    """Near its bounds a step frees or meets only one of them, and many regions have many that are still wrong."""
+    return {
+        "mu_init": IPOPT.far_barrier * barrier,
+        "barrier_tol_factor": IPOPT.far_barrier,
+        "warm_start_bound_push": IPOPT.far_push,
+        "warm_start_slack_bound_push": IPOPT.far_push,
+        "warm_start_mult_bound_push": IPOPT.far_multiplier_push,
+    }
+
+
+def ipopt_options(method: Method, variables: int, one_dose: bool, is_far: bool) -> dict[str, object]:
+    """The barrier begins where it is to end, and the iterate stays near its bounds, unless the start `is_far`."""
     exact = method.exact
     barrier = min(IPOPT.complementarity / variables, IPOPT.largest_barrier)
     push = IPOPT.exact_push if exact else min(10 * barrier, IPOPT.estimated_push)
@@ -38,4 +49,5 @@ def ipopt_options(method: Method, variables: int, one_dose: bool) -> dict[str, o
         "max_iter": IPOPT.exact_iterations if exact else IPOPT.estimated_iterations,
         "mumps_pivot_order": _AMD if method.dense_estimate else _METIS,
         **({"delta": IPOPT.switching} if method.measures_first else {}),
+        **(_from_afar(barrier) if is_far else {}),
     }

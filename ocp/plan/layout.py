@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ocp.kernel.places import in_blocks, shared, stacked_places
 from ocp.plan.columns import Columns
 from ocp.plan.controls import Controls
 from ocp.plan.eligibility import takers_by_day
@@ -111,6 +112,12 @@ class Layout:
             self.width += self.measures[-1].count
         self.all: list[Columns] = [self.doses, *self.measures]
         self.strength_shape = (len(self.measures), len(scenario.strata.regions))
+        regions = len(scenario.strata.regions)
+        self.dose_places = in_blocks(self.doses.count, regions, len(scenario.dose_groups.labels))
+        of_measures = [
+            in_blocks(regions, regions, 1) if each.count > 1 else shared(1, regions) for each in self.measures
+        ]
+        self.places = stacked_places([self.dose_places, *of_measures])  # in a row
 
     def table(self, plan: Plan) -> np.ndarray:
         return np.concatenate([columns.of(plan) for columns in self.all], axis=1)

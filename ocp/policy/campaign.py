@@ -83,7 +83,7 @@ class Campaign:
         """Scores a plan of any length. One that ends early goes on pro rata, without measures."""
         whole = plan.over(self.scenario.counted_days)
         if plan.days < whole.days:
-            beginning = Beginning(plan.doses, self.system.run(whole).states[plan.days])
+            beginning = Beginning(plan.doses, self.system.state_after(plan))
             whole = whole.with_doses(go_on_pro_rata(self.limits, beginning))
         return self.score(name, whole)
 
@@ -105,10 +105,10 @@ class Campaign:
 
 def _with_first_step(system: System) -> System:
     """It goes by the epidemic without doses, and leaves a margin, so that a schedule seldom needs a shorter one."""
-    system.require_room_for_trajectories()
+    system.require_room()
     nothing = system.layout.without_measures(np.zeros((system.scenario.counted_days, *system.dose_shape)))
     system = accurate(system, [nothing], [system.nominal], TOLERANCE / 2)
-    system.require_room_for_trajectories()
+    system.require_room()
     return system
 
 

@@ -34,7 +34,7 @@ def _trigger_level(system: System) -> str | None:
 
 def _best(limits: Limits, doses: np.ndarray, goal: Goal, rule: Callable[[float], np.ndarray]) -> np.ndarray:
     """The rule's strengths for the number from 0 to 1 that suits the goal, from a grid that closes in."""
-    batch = Batch(limits.system, goal.outcomes)
+    batch = Batch(limits.system, goal.outcomes, sum(trials for trials, _ in _ZOOMS))
     ranks: dict[float, tuple[float, float]] = {}
     best = 0.5
     for trials, reach in _ZOOMS:

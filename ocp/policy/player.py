@@ -187,7 +187,7 @@ class _Game:
                     self._take(control, day, doses[day, control.index])
             if simulated:
                 table[day, system.layout.doses.place] = doses[day].ravel()
-                state, sums, _ = system.step(state, table[day], context)
+                state, sums = system.step(state, table[day], context)
                 self._totals[day] = sums.reshape(self._totals[day].shape)
             self._queues.close(day, doses[day])
         return doses

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.system import Trajectory
+from ocp.model.trajectory import Trajectory
 from ocp.plan.limit import Breach
 from ocp.plan.plan import Plan
 

@@ -69,6 +69,10 @@ class Output(ABC):
     @abstractmethod
     def _write_tables(self, folder: Path) -> None: ...
 
+    def _write_daily_tables(self, folder: Path, all_tables: bool) -> None:
+        """Those that have a row for each day and stratum. A large run has them in brief, unless `all_tables`."""
+        return
+
     @cached_property
     def _told(self) -> list[page.Section]:
         """The sections, made once for the summary, the text and the report."""
@@ -136,14 +140,14 @@ class Output(ABC):
 
         return with_fonts(pictures[name or next(iter(pictures))]())
 
-    def save(self, folder: str | Path, force: bool = False, pictures: bool = True) -> Path:
+    def save(self, folder: str | Path, force: bool = False, pictures: bool = True, all_tables: bool = False) -> Path:
         """Writes the folder, and returns it. An earlier run is replaced only with `force`, and other files stay.
 
         If it cannot be replaced, the new one is kept beside it. If the pictures or the report fail, the rest is kept.
         Both come with a warning.
         """
         with folders.new_folder(Path(folder), force) as new:
-            failure = self._write(new.draft, pictures)
+            failure = self._write(new.draft, pictures, all_tables)
             earlier_run = (Path(folder) / "summary.json").exists()
             if earlier_run and isinstance(failure, OSError) and failure.errno == errno.ENOSPC:
                 raise failure  # a full disk is no reason to trade a whole run for part of one
@@ -151,14 +155,15 @@ class Output(ABC):
             warn(incomplete(failure))
         return new.path
 
-    def _write(self, folder: Path, with_pictures: bool = True) -> Exception | None:
+    def _write(self, folder: Path, with_pictures: bool = True, all_tables: bool = False) -> Exception | None:
         """Returns what went wrong with the pictures or the report, if anything did."""
         scenario, summary = self.scenario, self.summary
         self._write_tables(folder)
+        self._write_daily_tables(folder, all_tables)
         pictures, failure = self._draw(folder) if with_pictures else (None, None)
         for name, row in self._rows().items():
             (folder / name).mkdir(exist_ok=True)
-            row._write(folder / name, with_pictures)
+            row._write(folder / name, with_pictures, all_tables)
         (folder / "scenario.toml").write_text(self._scenario_text(), encoding="utf-8")
         if scenario.recipe is not None:
             (folder / RECIPE_FILE).write_text(scenario.recipe, encoding="utf-8")

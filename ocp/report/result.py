@@ -25,6 +25,7 @@ from ocp.report.narrative.words import broken, caption, objective_words
 from ocp.report.output import Output, Pictures
 from ocp.report.page import Picture, Section
 from ocp.scenario.measures import RESTRICTION
+from ocp.sizes import MOST_DAILY_ROWS
 from ocp.studies.chance.scoring import ADVISED
 from ocp.studies.run import Run
 
@@ -285,22 +286,25 @@ class Result(Output):
             pictures["supply"] = lambda: draw.supply_values(campaign, values.supply, values.told_doses, words)
         return pictures
 
+    def _write_daily_tables(self, folder: Path, all_tables: bool) -> None:
+        run, scenario = self._run, self.scenario
+        in_full = all_tables or scenario.strata.count * scenario.counted_days <= MOST_DAILY_ROWS
+        schedule = tables.schedule_table if in_full else tables.brief_schedule_table
+        write_csv(schedule(self._system, run.rollout.doses), folder / "schedule.csv")
+        if run.advice:
+            write_csv(schedule(self._system, run.followed.doses), folder / "advice.csv")
+        if not in_full:
+            write_csv(tables.brief_trajectory_table(self._system, run.rollout), folder / "trajectory.csv", digits=7)
+            return
+        write_csv(self.trajectory, folder / "trajectory.csv")
+        if (gradient := self.gradient) is not None:
+            write_csv(gradient, folder / "gradient.csv")
+
     def _write_tables(self, folder: Path) -> None:
-        names = (
-            "schedule",
-            "measures",
-            "trajectory",
-            "regions",
-            "gradient",
-            "marginal_values",
-            "samples",
-            "stochastic",
-        )
-        for name in names:
+        for name in ("measures", "regions", "marginal_values", "samples", "stochastic"):
             if (table := getattr(self, name)) is not None:
                 write_csv(table, folder / f"{name}.csv")
         if self._run.advice:
-            write_csv(tables.schedule_table(self._system, self._run.followed.doses), folder / "advice.csv")
             write_csv(group_table(self._run), folder / "groups.csv")
             if self._advised_regions is not None:
                 write_csv(self._advised_regions, folder / "advice-regions.csv")

@@ -129,7 +129,7 @@ def solve_changed(optimizer: Optimizer, solution: Solution, changes: dict[str, o
 
 
 def _peaks_at_once(rollout: Rollout, name: str) -> bool:
-    return bool(rollout.trajectory.series(name).sum(axis=1)[:3].max() >= rollout.outcomes[name] * (1 - 1e-9))
+    return bool(rollout.trajectory.national(name)[:3].max() >= rollout.outcomes[name] * (1 - 1e-9))
 
 
 def warn_of_doubts(baselines: Baselines, solution: Solution) -> None:

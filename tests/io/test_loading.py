@@ -64,5 +64,5 @@ def test_a_newer_format_is_refused(town, tmp_path):
 
 
 def test_too_many_strata_are_refused(town):
-    with pytest.raises(ocp.InputError, match="above the limit of 5,000"):
-        ocp.load(town, {"population": {f"r{k}": {"0-59": 1, "60+": 1} for k in range(2501)}})
+    with pytest.raises(ocp.InputError, match="above the limit of 20,000"):
+        ocp.load(town, {"population": {f"r{k}": {"0-59": 1, "60+": 1} for k in range(10_001)}})

@@ -41,8 +41,8 @@ def test_people_are_conserved_and_never_negative_whatever_the_doses(system, seed
     trajectory = system.run(system.layout.without_measures(doses))
     counted = [name not in system.declaration.tallies for name in system.compartments]
     people = system.scenario.strata.population.ravel()
-    assert trajectory.states[:, counted].sum(axis=1) / people == pytest.approx(1, abs=1e-12)
-    assert trajectory.states.min() > -1e-9
+    assert trajectory.details().states[:, counted].sum(axis=1) / people == pytest.approx(1, abs=1e-12)
+    assert trajectory.details().states.min() > -1e-9
     assert (trajectory.delivered <= doses * (1 + 1e-12) + 1e-9).all()
 
 
@@ -96,4 +96,6 @@ def test_a_mistake_in_a_model_names_its_line(tmp_path, body, cause):
 def test_few_and_many_strata_add_up_their_flows_alike(system, monkeypatch):
     plan = system.layout.without_measures(np.full((system.scenario.days, *system.dose_shape), 100.0))
     monkeypatch.setattr("ocp.model.ledger._FEW_STRATA", 0)
-    np.testing.assert_allclose(System(system.scenario).run(plan).states, system.run(plan).states, rtol=1e-9, atol=1e-8)
+    np.testing.assert_allclose(
+        System(system.scenario).run(plan).details().states, system.run(plan).details().states, rtol=1e-9, atol=1e-8
+    )

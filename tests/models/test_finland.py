@@ -15,7 +15,9 @@ def test_the_heuristics_match_an_independent_simulator(shared):
         for row in rows.itertuples():
             rollout = baselines.strategy(row.strategy)
             assert rollout.outcomes["deaths"] == pytest.approx(row.deaths, abs=0.1)
-            assert rollout.trajectory.levels["incidence"].sum() == pytest.approx(row.onsets_unprotected, rel=1e-5)
+            assert rollout.trajectory.details().levels["incidence"].sum() == pytest.approx(
+                row.onsets_unprotected, rel=1e-5
+            )
             assert rollout.keeps_limits
 
 

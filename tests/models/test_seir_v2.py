@@ -33,9 +33,9 @@ def test_a_separate_simulator_agrees():
     changes = {"hesitancy": 0.1, "ve_infection_1": list(np.linspace(0.6, 0.4, 9)), "ve_transmission_2": 0.35}
     baselines = Baselines(Campaign.of(ocp.load("netherlands", changes)))
     rollout = baselines.strategy("pro-rata")
-    expected = equations_2(baselines.campaign.scenario, rollout.trajectory.states[0], rollout.doses)
+    expected = equations_2(baselines.campaign.scenario, rollout.trajectory.details().states[0], rollout.doses)
     assert rollout.doses[:, 1].sum() > 1e6
-    np.testing.assert_allclose(rollout.trajectory.states[1:, :12], expected, rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(rollout.trajectory.details().states[1:, :12], expected, rtol=1e-8, atol=1e-8)
 
 
 def test_a_row_of_the_contact_matrix_is_the_person_at_risk(town):

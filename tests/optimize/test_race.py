@@ -5,7 +5,8 @@ import pytest
 import ocp
 from benchmarks.against_release import front_loss
 from ocp.deadline import Deadline
-from ocp.model.calls import Recurrence, compiled
+from ocp.kernel.places import shared
+from ocp.model.recurrence import Recurrence
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.race import Runner, _Standings
 from ocp.optimize.screen import unscreened
@@ -82,13 +83,16 @@ def test_a_second_try_uses_exact_steps(town, monkeypatch):
 def test_a_recurrence_is_the_plain_loop_in_blocks_of_any_length_and_with_blas(size, days):
     generator = np.random.default_rng(size)
     matrix, first, daily = generator.random((size, size)) / size, generator.random(size**2), generator.random((days, 1))
-    state, added = ca.MX.sym("x", size**2), ca.MX.sym("u")
-    after = ca.vec(ca.DM(matrix) @ ca.sin(ca.reshape(state, size, size) @ ca.DM(matrix))) + added
-    run = Recurrence(compiled("step", [state, added], [after, ca.sum1(state)]))
+
+    def day(state, added):
+        return [ca.vec(ca.DM(matrix) @ ca.sin(ca.reshape(state, size, size) @ ca.DM(matrix))) + added, ca.sum1(state)]
+
+    places = [shared(size**2, 1), shared(1, 1)]
+    run = Recurrence(day, places, places, evaluations=0)
     expected = [first]
     for (amount,) in daily:
         expected.append((matrix @ np.sin(expected[-1].reshape(size, size).T @ matrix)).T.ravel() + amount)
-    states, sums = run(first, daily)
+    states, sums = run(first, daily, all_states=True)
     np.testing.assert_allclose(states, expected)
     np.testing.assert_allclose(sums.ravel(), np.sum(expected[:-1], axis=1))
     np.testing.assert_allclose(run(first, daily, all_states=False)[0], expected[-1])

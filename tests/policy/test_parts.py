@@ -91,4 +91,4 @@ def test_two_products_run_out_of_the_same_people_together(plain):
     product = {"stages": [0], "capacity": 0.8, "ve_infection_1": 0.5}
     both = campaign(plain, {"days": 2, "initial_infected": 0, "products": {"alfa": product, "beta": product}})
     run = both.system.run(both.system.layout.without_measures(np.array([[[9e5], [3e5]], [[0], [0]]])))
-    assert run.delivered[0].ravel() == pytest.approx([7.5e5, 2.5e5]) and run.states.min() >= -1e-6
+    assert run.delivered[0].ravel() == pytest.approx([7.5e5, 2.5e5]) and run.details().states.min() >= -1e-6

@@ -113,8 +113,8 @@ class Chain:
             return setting.state, [0.0] * len(system.declaration.totals), [0.0] * len(self._peaks)
         with _ONE_AT_A_TIME:
             path = system.run(plan, setting)
-        totals = [daily[:day].sum() for daily in path.totals.values()]
-        return path.states[day].clip(0), totals, [path.series(name)[:day].sum(axis=1).max() for name in self._peaks]
+        totals = [path.national(name)[:day].sum() for name in path.by_stratum]
+        return path.details().states[day].clip(0), totals, [path.national(name)[:day].max() for name in self._peaks]
 
     def run(self, plan: Plan, settings: Sequence[Setting], runs: int, seed: list[int]) -> Runs:
         """`settings` has one for each run, or one for them all."""

@@ -62,6 +62,12 @@ class Curvature:
         matrix[np.ix_(used, used)] = block + CURVATURE.first_guess * np.eye(len(used))
         return replace(self, matrix=matrix)
 
+    def most_used(self, at: np.ndarray, most: int) -> np.ndarray:
+        """The places of at most so many of its decisions: those that dose the largest shares of their groups."""
+        shares = at[self.decisions] * self.scales
+        largest = np.argsort(-shares, kind="stable")[:most]
+        return np.sort(largest[shares[largest] >= min(CURVATURE.dosed_share, shares.max())])
+
     def measured_by_group(self, gradient: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> "Curvature":
         """A fresh estimate from each dose group's own Hessian. What has been learnt of the measures is kept."""
         groups = places_by_group(self.space, self.decisions)

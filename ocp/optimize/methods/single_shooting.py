@@ -1,6 +1,7 @@
 """Single shooting by adjoints, for models too large for an exact Hessian."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,13 @@ from scipy import sparse
 from ocp.optimize.exact_form import ExactForm
 from ocp.optimize.methods.corners import Corners, corners_apply
 from ocp.optimize.methods.curvature import Curvature
+from ocp.optimize.methods.regional_curvature import RegionalCurvature
 from ocp.optimize.methods.transcription import Entries, joined
 from ocp.optimize.problem import Point, Problem
 from ocp.optimize.settings import CURVATURE
 from ocp.threads import in_parallel
+
+Estimate = Curvature | RegionalCurvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class AdjointShooting:
 
     exact = False
 
-    def __init__(self, problem: Problem, form: ExactForm, point: Point, curvature: Curvature | None) -> None:
+    def __init__(self, problem: Problem, form: ExactForm, point: Point, curvature: Estimate | None) -> None:
         self._problem, self._form, self._start, self._point = problem, form, point, point
         self.states = self.sizes = np.empty(0)
         rows = np.arange(len(form.upper))
@@ -59,7 +63,9 @@ class AdjointShooting:
         self._last_iterate: _Iterate | None = None
         self._corners: Corners | None = None
         self._steps = itertools.count()
-        if curvature is not None:
+        if isinstance(curvature, RegionalCurvature):
+            self.hessian_entries = curvature.entries
+        elif curvature is not None:
             if problem.space.is_dose[curvature.decisions].any() and corners_apply(problem):
                 self._corners = Corners(problem, curvature.decisions)
             self._triangle = np.triu_indices(len(curvature.decisions))
@@ -94,11 +100,29 @@ class AdjointShooting:
         return self._jacobian
 
     def hessian(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        curvature = self.curvature
-        last = self._last_iterate
         weights = weights[self._curved]
-        assert curvature is not None
         curved = self.jacobian(variables)[: len(self._curved) * len(variables)].reshape(len(self._curved), -1)
+        if isinstance(self.curvature, RegionalCurvature):
+            return self._by_region(self.curvature, _Iterate(variables.copy(), curved, None), weights)
+        assert self.curvature is not None
+        return self._as_a_whole(self.curvature, variables, curved, weights)
+
+    def _gradient_for(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        problem, seeds = self._problem, weights @ self._seeds
+        return lambda trial: problem.gradient(problem.at(trial), seeds)
+
+    def _by_region(self, curvature: RegionalCurvature, now: _Iterate, weights: np.ndarray) -> np.ndarray:
+        if last := self._last_iterate:
+            curvature = curvature.after(now.decisions - last.decisions, weights @ (now.slopes - last.slopes))
+        if curvature.until_measured <= 0:
+            curvature = curvature.measured(self._gradient_for(weights), now.decisions)
+        self.curvature, self._last_iterate = curvature, now
+        return curvature.values
+
+    def _as_a_whole(
+        self, curvature: Curvature, variables: np.ndarray, curved: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        last = self._last_iterate
         corners = fresh = None
         if self._corners is not None and curvature.since_measured is None:
             if next(self._steps) % CURVATURE.corners_every == 0:
@@ -113,13 +137,12 @@ class AdjointShooting:
             else:
                 curvature = curvature.noting(step, change, (corners + last.corners) / 2)
         if curvature.is_to_be_measured:
-            problem, seeds = self._problem, weights @ self._seeds
-            curvature = curvature.measured_by_group(lambda trial: problem.gradient(problem.at(trial), seeds), variables)
+            curvature = curvature.measured_by_group(self._gradient_for(weights), variables)
         elif fresh is not None:
             curvature = curvature.around(fresh)
         self.curvature = curvature
         self._last_iterate = now
-        return self.curvature.hessian[self._triangle]
+        return curvature.hessian[self._triangle]
 
     def multipliers(self, variables: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.empty(0)

@@ -8,6 +8,8 @@ from ocp.policy.judging import Judge
 from ocp.policy.search.segments import closest_cuts
 from ocp.policy.search.settings import STEP_SEARCH
 
+_USUAL_TRIALS = 200
+
 
 class MeasureSteps:
     """Genes are the periods in which later steps begin, and then each step's shift in points from the optimum's mean.
@@ -20,7 +22,7 @@ class MeasureSteps:
         self._measures = judge.campaign.limits.measures
         self._path = optimum[self._measures.firsts]
         self._most = self._measures.most.max(axis=0)
-        self._batch = Batch(judge.campaign.system, judge.goal.outcomes)
+        self._batch = Batch(judge.campaign.system, judge.goal.outcomes, _USUAL_TRIALS)
         self._cap_stakes = {name: judge.baselines.stake(name) for name in judge.goal.caps}
         self._stake = stake
         self._price = price

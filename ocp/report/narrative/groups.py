@@ -56,7 +56,7 @@ def group_table(run: Run) -> pd.DataFrame:
     columns = {"group": groups.labels, "people": national(campaign.limits, groups.population)}
     for name in campaign.system.declaration.own_totals:
         for suffix, rollout in (("", run.followed), ("_against", run.reference)):
-            by_stratum = rollout.trajectory.totals[name].sum(axis=0)
+            by_stratum = rollout.trajectory.by_stratum[name]
             columns[name + suffix] = national(campaign.limits, groups.summed(by_stratum))
     return pd.DataFrame(columns)
 

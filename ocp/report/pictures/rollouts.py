@@ -152,7 +152,7 @@ def _until_it_is_over(campaign: Campaign, rollouts: Sequence[Rollout], outcomes:
     """With no more follow-up than shows anything: until every curve stays under 1% of the highest."""
     scenario, last = campaign.scenario, 0
     for outcome in outcomes:
-        highest = np.max([rollout.trajectory.series(outcome).sum(axis=1) for rollout in rollouts], axis=0)
+        highest = np.max([rollout.trajectory.national(outcome) for rollout in rollouts], axis=0)
         last = max(last, int(np.flatnonzero(highest >= 0.01 * highest.max())[-1]))
     return scenario.with_follow_up(min(max(last - scenario.days, 0) + scenario.days // 4, scenario.follow_up_days))
 
@@ -171,7 +171,7 @@ def epidemic(campaign: Campaign, rollouts: Sequence[Rollout], captions: Sequence
     axes = axes[above:]
     for axis, (outcome, (title, unit)) in zip(axes, curves.items()):
         handles = [
-            axis.plot(rollout.trajectory.series(outcome).sum(axis=1), **line)[0]
+            axis.plot(rollout.trajectory.national(outcome), **line)[0]
             for rollout, line in zip(rollouts, style.strategy_lines(names))
         ]
         style.heading(axis, title, unit)

@@ -72,7 +72,7 @@ def outlook(
         return gain > margin and gain - kept > _MUCH * gain
 
     later = followed(baselines, goal, rollout)
-    peaks = [name for name in goal.caps if name not in rollout.trajectory.totals]
+    peaks = [name for name in goal.caps if name not in rollout.trajectory.by_stratum]
     broken = [
         (name, later[name]) for name in peaks if later[name] > goal.caps[name] + NOTICEABLE * baselines.stake(name)
     ]

@@ -19,7 +19,7 @@ def infections_in_the_equations(baselines: Baselines) -> float:
     declared = system.declaration
     new = stacked([flow.people for flow in declared.flows if flow.infects])
     daily = Call(compiled("infections", [declared.state, declared.context], [new]))
-    states = baselines.unvaccinated.trajectory.states[first:-1]
+    states = baselines.unvaccinated.trajectory.details().states[first:-1]
     return float(daily.each(states.reshape(len(states), -1), system.nominal.contexts[first:]).sum())
 
 
@@ -27,7 +27,7 @@ def chance_matters(baselines: Baselines) -> bool:
     """On the first planned day. That n cases lead nowhere has a chance of about R to the power of -n."""
     system, day = baselines.campaign.system, baselines.campaign.limits.first_day
     declared = system.declaration
-    state = baselines.unvaccinated.trajectory.states[day]
+    state = system.state_after(baselines.unvaccinated.plan.over(day))
     ill = set(infected_compartments(declared)) - declared.tallies
     infected = float(state[[name in ill for name in system.compartments]].sum())
     if infected > np.log(_NOTICEABLE_EXTINCTION) / -np.log(_LEAST_GROWTH):

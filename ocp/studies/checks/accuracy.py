@@ -25,7 +25,7 @@ class CoarseStep:
 
 
 def _with_rk4(system: System, rollout: Rollout, names: list[str], steps: int) -> dict[str, float]:
-    return Batch(with_rk4(system, steps), names).outcomes_of(rollout.plan)
+    return Batch(with_rk4(system, steps), names, runs=1).outcomes_of(rollout.plan)
 
 
 def _apart(one: Mapping[str, float], other: Mapping[str, float], share: float) -> list[str]:

@@ -135,7 +135,9 @@ def doubts(campaign: Campaign) -> list[Message]:
     standard = Baselines(campaign).standard
     trajectory = standard.trajectory
     found = list(dict.fromkeys(signs_of_misreading(campaign) + _matrix_doubts(scenario) + _unit_doubts(scenario)))
-    series = trajectory.totals.get("infections", next(iter(trajectory.totals.values()))).sum(axis=1)
+    series = trajectory.national(
+        "infections" if "infections" in trajectory.by_stratum else next(iter(trajectory.by_stratum))
+    )
     if series.argmax() == len(series) - 1 and series.max() > 0 and not scenario.follows_up_if_needed:
         found.append(Message("horizon-before-peak", name=standard.name, days=scenario.days))
     for stock in campaign.limits.supplies.stocks if campaign.is_about_doses else ():

@@ -59,7 +59,7 @@ class Continuation:
     def handover(self, point: Epidemic) -> Handover:
         """The first compartment holds everyone else, and so is left out, unless people are born and die."""
         system, calibration = self._system, self._system.declaration.calibration
-        sections = {"initial": point.trajectory.states[self._day]}
+        sections = {"initial": point.trajectory.details().states[self._day]}
         if calibration and not calibration.naive:
             sections["day_zero_state"] = system.calibration_state(point.setting.state, {})
         elif system.drains and self._has_doses:  # its willing people are counted on day zero

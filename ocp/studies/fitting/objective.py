@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from scipy import linalg
 
 from ocp.model.calls import stacked
-from ocp.model.system import Setting, System, Trajectory
+from ocp.model.system import Setting, System
 from ocp.model.tangents import Tangents
+from ocp.model.trajectory import Trajectory
 from ocp.plan.plan import Plan
 from ocp.studies.fitting.series import Series
 from ocp.studies.fitting.unknowns import Unknown
@@ -45,14 +45,13 @@ class Objective:
         origin = {unknown.name: unknown.value(np.zeros(len(unknown.labels))) for unknown in unknowns}
         directions = [origin | {u.name: u.value(unit)} for u in unknowns for unit in np.eye(len(u.labels))]
         declared = system.declaration
-        outputs = []
-        self._outputs: dict[str, slice] = {}
-        for kind, outcomes in (("total", declared.totals), ("level", declared.levels)):
-            own = [each for each in series if each.kind == kind]
-            outputs.append(stacked([ca.sparsify(ca.DM(each.coverage)) @ outcomes[each.outcome].value for each in own]))
-            for each in own:
-                first = max((place.stop for place in self._outputs.values()), default=0)
-                self._outputs[each.name] = slice(first, first + len(each.cells))
+        totals, levels = ([each for each in series if each.kind == kind] for kind in ("total", "level"))
+        count = system.scenario.strata.count
+        self._outputs = {each.name: np.s_[n * count : (n + 1) * count] for n, each in enumerate([*totals, *levels])}
+        outputs = [
+            stacked([outcomes[each.outcome].value for each in own])
+            for own, outcomes in ((totals, declared.totals), (levels, declared.levels))
+        ]
         self._tangents = Tangents(system, outputs[0], outputs[1], origin, directions)
 
     def in_system(self, system: System) -> "Objective":

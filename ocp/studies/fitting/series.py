@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.model.system import Trajectory
+from ocp.model.trajectory import Trajectory
 from ocp.scenario.recipe import SeriesKind
 from ocp.studies.fitting.likelihood import Errors, Relative, RelativeLevel, RelativeShares, RelativeTotal
 from ocp.studies.fitting.unknowns import Unknown
@@ -71,7 +71,8 @@ class Series:
 
     def counted(self, trajectory: Trajectory) -> np.ndarray:
         """The model's counts as rows by cells, before a fitted reporting share, and before shares are scaled."""
-        daily = trajectory.levels[self.outcome] if self.kind == "level" else trajectory.totals[self.outcome]
+        details = trajectory.details()
+        daily = details.levels[self.outcome] if self.kind == "level" else details.totals[self.outcome]
         return self.window @ (daily[: self.window.shape[1]] @ self.coverage.T)
 
     def _row_sums(self, counted: np.ndarray) -> np.ndarray:
@@ -84,8 +85,8 @@ class Series:
         return share * counted
 
     def expected_slopes(self, counted: np.ndarray, share: float, daily: np.ndarray) -> np.ndarray:
-        """The slopes of the expected values, as rows by cells by directions, from those of each day."""
-        change = np.tensordot(self.window, daily[: self.window.shape[1]], 1)
+        """The slopes of the expected values, as rows by cells by directions, from those of each day and stratum."""
+        change = self.coverage @ np.tensordot(self.window, daily[: self.window.shape[1]], 1)
         if not self.shares:
             return share * change
         sums = self._row_sums(counted)

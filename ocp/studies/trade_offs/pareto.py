@@ -213,7 +213,7 @@ def random_outcomes(optimizer: Optimizer, outcomes: tuple[str, str]) -> np.ndarr
         np.random.default_rng(seed).dirichlet(np.full(len(vertices), FRONT.concentration), FRONT.random_strategies)
         @ vertices
     )
-    batch = Batch(campaign.system, outcomes)
+    batch = Batch(campaign.system, outcomes, len(mixes))
     scores = [batch.outcomes_of(space.plan(mix)) for mix in mixes]
     return np.array([[score[name] for name in outcomes] for score in scores])
 

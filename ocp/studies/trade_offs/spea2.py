@@ -19,6 +19,8 @@ from ocp.threads import cores, in_parallel
 
 POPULATION = 100
 
+_USUAL_RUNS = 10_000
+
 
 def extended_intermediate(parents: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Each gene lies on the line through its parents', up to a quarter beyond either."""
@@ -104,11 +106,10 @@ def evolve(optimizer: Optimizer, outcomes: tuple[str, str]) -> Iterator[tuple[np
         raise InputError(Message("spea2-without-doses"))
     if not space.is_dose.all():
         raise InputError(Message("spea2-with-measures"))
-    batch = Batch(system, outcomes)
+    batch = Batch(system, outcomes, _USUAL_RUNS, counts_doses=True)
 
     def simulate(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        series, delivered = batch([space.plan(row) for row in genes], system.nominal)
-        scores = batch.outcomes(series)
+        scores, delivered = batch.outcomes_and_doses([space.plan(row) for row in genes])
         if system.scenario.pulsed:  # the second repair: a share above the demand falls to the demand
             genes = np.array([space.nearest(system.layout.without_measures(doses)) for doses in delivered])
         return genes, np.column_stack([scores[name] for name in outcomes])

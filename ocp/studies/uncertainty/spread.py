@@ -62,8 +62,8 @@ class _Task:
 
 
 def _series(system: System, task: _Task, settings: Sequence[Setting]) -> tuple[Batch, dict[str, np.ndarray]]:
-    batch = Batch(system, list(system.labels))
-    series = batch.in_each(task.plans, settings, task.draws_in_all)
+    batch = Batch(system, list(system.labels), task.draws_in_all * len(task.plans))
+    series = batch(task.plans, settings)
     return batch, {name: series[name] for name in system.labels}
 
 

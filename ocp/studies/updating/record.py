@@ -190,8 +190,8 @@ def has_the_same_past(before: Campaign, after: Campaign) -> bool:
     day = after.limits.first_day
     one, other = (each.system.run(each.limits.settled) for each in (before, after))
     own = before.system.declaration.own_totals
-    for name in (name for name in own if name in other.totals):
-        if not np.allclose(one.totals[name][:day].sum(axis=1), other.totals[name][:day].sum(axis=1), rtol=1e-6):
+    for name in (name for name in own if name in other.by_stratum):
+        if not np.allclose(one.national(name)[:day], other.national(name)[:day], rtol=1e-6):
             return False
     stocks = [{each for each in accounts_today(campaign) if each.delivered} for campaign in (before, after)]
     return stocks[0] == stocks[1]
