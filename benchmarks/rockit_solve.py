@@ -52,9 +52,10 @@ class WeeklyProblem:
         response = Response(campaign.system, ["deaths"], constrains_pools, SMOOTHING.pool_days * space.unit)
         setting = campaign.system.nominal, SMOOTHING.narrow
         self.days, self.contexts = response.days, response.contexts(*setting)
-        sizes = abs(response.forward(space.table(self.start + 0.02), *setting).states).max(axis=0)
+        beginning = response.first_state(campaign.system.nominal)[None], self.contexts[None]
+        sizes = abs(response.forward(space.table(self.start + 0.02), *beginning).states[0]).max(axis=0)
         alive = np.flatnonzero(sizes > 0).tolist()
-        self.path = response.forward(space.table(self.start), *setting).states[:, alive] / sizes[alive]
+        self.path = response.forward(space.table(self.start), *beginning).states[0][:, alive] / sizes[alive]
 
         day = DailyStep(response.equations, response.regional_rates, response.levels)
         state, doses = ca.SX.sym("x", len(alive)), ca.SX.sym("u", len(self.columns))

@@ -56,6 +56,8 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
         return [work(item) for item in listed]
     pool = ThreadPoolExecutor(cores())
     context = copy_context()
+    if len(listed) >= cores():  # every core is busy, so threads within these would only get in the way
+        context.run(_single.set, True)
     try:
         return list(pool.map(lambda item: context.copy().run(work, item), listed))
     finally:

@@ -87,7 +87,7 @@ class _Folding:
 
     def _elementwise(self, node: Elementwise, rows: np.ndarray) -> Answer:
         operands = [self.ask(each, rows.clip(max=each.size - 1)) for each in node.operands]
-        return lambda: list(map(partial(self.scalars.computed, node.operation), operands[0](), operands[-1]()))
+        return lambda: list(map(partial(self.scalars.computed, node.operation), *(each() for each in operands)))
 
     def _selection(self, node: Selection, rows: np.ndarray) -> Answer:
         indices = rows + node.indices.start if isinstance(node.indices, range) else node.indices[rows]

@@ -7,6 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ocp.kernel import binomial
 from ocp.kernel.operations import OPERATIONS
 
 ZERO = -1  # the index of an entry that a sparse matrix leaves out
@@ -180,6 +181,8 @@ class Graph:
             case ca.OP_DOT:
                 products = self._add(Elementwise(first.size, ca.OP_MUL, operands))
                 return self._collected(products, np.zeros(first.size, dtype=int), 1)
+            case ca.OP_CALL if matrix.which_function().name() == binomial.NAME:
+                return self._add(Elementwise(first.size, binomial.BINOMIAL, operands))
             case ca.OP_MTIMES:
                 patterns = Pattern.of(matrix.dep(1)), Pattern.of(matrix.dep(2))
                 return self._sum(

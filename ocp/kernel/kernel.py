@@ -14,21 +14,28 @@ from ocp.threads import cores, in_parallel
 
 Day = Callable[..., Sequence[Any]]  # of formulas and weighted sums. Its first result is its next first argument.
 _WORTH_A_THREAD = 2_000_000  # operations on a vector
+_FEW_REGIONS = range(2, 6)
 _ONE_COPY = np.zeros((1, LANES), dtype=np.int64)
 
 
 class Kernel:
     """It raises `NotCompilable` if a formula can neither be split by region nor be compiled whole."""
 
-    def __init__(self, day: Day, arguments: Sequence[Places], results: Sequence[Places]) -> None:
+    def __init__(
+        self, day: Day, arguments: Sequence[Places], results: Sequence[Places], has_many_copies: bool = False
+    ) -> None:
         self._widths = list(map(size_of, arguments)), list(map(size_of, results))
         self._schedules: dict[tuple[int, bool], Schedule] = {}
+        # Copies fill a vector better than a few regions do.
+        first, otherwise = (True, False) if has_many_copies and arguments[0].shape[1] in _FEW_REGIONS else (False, True)
         try:
-            self._trace(day, arguments, results, unsplit=False)
+            self._trace(day, arguments, results, unsplit=first)
         except NotCompilable:
-            self._trace(day, list(map(as_one_region, arguments)), list(map(as_one_region, results)), unsplit=True)
+            self._trace(day, arguments, results, unsplit=otherwise)
 
     def _trace(self, day: Day, arguments: Sequence[Places], results: Sequence[Places], unsplit: bool) -> None:
+        if unsplit:
+            arguments, results = list(map(as_one_region, arguments)), list(map(as_one_region, results))
         self._tape, self._regions = Tape(unsplit), arguments[0].shape[1]
         values = [self._tape.new(len(places)) for places in arguments]
         self._arguments = [(value.written(), places) for value, places in zip(values, arguments)]

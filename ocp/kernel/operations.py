@@ -2,6 +2,8 @@
 
 import casadi as ca
 
+from ocp.kernel.binomial import BINOMIAL, NAME, binomial_code
+
 VECTOR = "<{lanes} x double>"
 _FLAGS = "<{lanes} x i1>"
 _ZERO, _ONE, _MINUS_ONE = (f"splat (double {value})" for value in (0.0, 1.0, -1.0))
@@ -16,7 +18,7 @@ def _comparison(how: str, right: str = "{y}") -> str:
 
 
 def _call(function: str, count: int) -> str:
-    arguments = ", ".join(f"{VECTOR} {name}" for name in ("{x}", "{y}")[:count])
+    arguments = ", ".join(f"{VECTOR} {name}" for name in ("{x}", "{y}", "{z}")[:count])
     return f"{{r}} = call {VECTOR} @{function}({arguments})"
 
 
@@ -51,8 +53,9 @@ _OF_C = {
     ca.OP_CONSTPOW: ("pow", 2),
 }
 
-# {r} is the result, and {x} and {y} are the arguments.
+# {r} is the result, and {x}, {y} and {z} are the arguments.
 OPERATIONS = {
+    BINOMIAL: _call(NAME, 3),
     ca.OP_ADD: f"{{r}} = fadd {VECTOR} {{x}}, {{y}}",
     ca.OP_SUB: f"{{r}} = fsub {VECTOR} {{x}}, {{y}}",
     ca.OP_MUL: f"{{r}} = fmul {VECTOR} {{x}}, {{y}}",
@@ -82,8 +85,7 @@ OPERATIONS = {
 
 
 def definition(operation: int, lanes: int) -> str:
-    """Of what its template calls."""
-    if operation in _OF_LLVM:
-        (name, count), vector = _OF_LLVM[operation], VECTOR.format(lanes=lanes)
-        return f"declare {vector} @llvm.{name}.v{lanes}f64({', '.join([vector] * count)})"
+    """Of what its template calls. LLVM knows its own functions."""
+    if operation == BINOMIAL:
+        return binomial_code(lanes)
     return _lane_by_lane(*_OF_C[operation], lanes) if operation in _OF_C else ""

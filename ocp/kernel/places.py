@@ -27,3 +27,10 @@ def stacked_places(parts: Sequence[Places]) -> Places:
 
 def as_one_region(places: Places) -> Places:
     return shared(size_of(places), 1)
+
+
+def over_regions(values: np.ndarray, regions: int) -> np.ndarray:
+    """The sum of each block in the last axis, which has one number for each region."""
+    if regions == 1:
+        return values
+    return (values.reshape(-1, regions) @ np.ones(regions)).reshape(*values.shape[:-1], values.shape[-1] // regions)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 # What a number that is not computed is read from. Operations are CasADi's, which count from 0.
 ARGUMENT, COMMON, REGIONAL, JOINED = -1, -2, -3, -4
-Scalar = tuple[int, int, int]  # an operation and its operands; or one of the above, which of those, and the place
+Scalar = tuple[int, ...]  # an operation and its operands; or one of the above, which of those, and the place
 
 
 @dataclass(eq=False)
@@ -62,14 +62,19 @@ class Scalars:
             found.append(self._constants[key])
         return found
 
-    def computed(self, operation: int, x: int, y: int) -> int:
-        """An operation on one number has it twice. As in CasADi's scalar form, 0 times anything is 0."""
+    def computed(self, operation: int, *operands: int) -> int:
+        if len(operands) == 2:
+            return self._of_two(operation, *operands)
+        return self._written((operation, *operands), max(self._joins_before[each] for each in operands))
+
+    def _of_two(self, operation: int, x: int, y: int) -> int:
+        """As in CasADi's scalar form, 0 times anything is 0."""
         if operation in (ca.OP_ADD, ca.OP_MUL) and y < x:
             x, y = y, x
         if operation == ca.OP_MUL and x in (self.zero, self._one):
             return y if x == self._one else x
         if operation == ca.OP_MUL and x == self._minus_one:
-            return self.computed(ca.OP_NEG, y, y)
+            return self.computed(ca.OP_NEG, y)
         if operation == ca.OP_ADD and x == self.zero:
             return y
         if (operation, y) in ((ca.OP_SUB, self.zero), (ca.OP_DIV, self._one)):

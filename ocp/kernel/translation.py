@@ -6,7 +6,7 @@ from ocp.kernel.operations import OPERATIONS, VECTOR, definition
 from ocp.kernel.scalars import COMMON, Scalar
 
 _PIECE = 300  # operations in one LLVM function, whose time to compile grows faster than its length
-Source = tuple[int, int]  # what a number is read from, and which of those
+Source = tuple[int, ...]  # what a number is read from, and which of those
 
 
 def _in_order(scalars: Sequence[Scalar], results: Sequence[int]) -> list[int]:
@@ -14,11 +14,11 @@ def _in_order(scalars: Sequence[Scalar], results: Sequence[int]) -> list[int]:
     order: dict[int, None] = {}
     waiting = list(reversed(results))
     while waiting:
-        operation, x, y = scalars[waiting[-1]]
-        if operation >= 0 and x not in order:
-            waiting.append(x)
-        elif operation >= 0 and y not in order:
-            waiting.append(y)
+        operation, *operands = scalars[waiting[-1]]
+        for operand in operands if operation >= 0 else ():
+            if operand not in order:
+                waiting.append(operand)
+                break
         else:
             order[waiting.pop()] = None
     return list(order)
@@ -76,12 +76,12 @@ class Translation:
             return names[number]
 
         for number in piece:
-            operation, x, y = self._scalars[number]
+            operation, *operands = self._scalars[number]
             stores = self._stores.get(number, [])
             if operation >= 0:
-                operands = {"x": name_of(x), "y": name_of(y)}
+                named = dict(zip("xyz", map(name_of, operands)))
                 names[number] = f"%v{len(names)}"
-                lines.append(OPERATIONS[operation].format(r=names[number], lanes=self._lanes, **operands))
+                lines.append(OPERATIONS[operation].format(r=names[number], lanes=self._lanes, **named))
                 if self._last_piece.get(number, index) > index:
                     stores = [*stores, (self._addresses - 1, self._new_scratch(number))]
             for address, place in stores:
@@ -98,14 +98,15 @@ class Translation:
         return self._in_scratch[number]
 
     def _load(self, number: int, name: str, piece: int) -> str:
-        kind, which, place = self._scalars[number]
+        scalar = self._scalars[number]
+        kind = scalar[0]
         vector = self._vector
         if kind >= 0:
             address, place = self._addresses - 1, self._in_scratch[number]
             if self._last_piece[number] == piece:
                 self._free.append(place)
         else:
-            address = self.sources.index((kind, which))
+            address, place = self.sources.index(scalar[:2]), scalar[2]
         loaded = "<1 x double>" if kind == COMMON else vector
         at = f"{name}.at = getelementptr {loaded}, ptr %a{address}, i64 {place}"
         if loaded == vector:

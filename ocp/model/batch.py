@@ -1,16 +1,18 @@
 """Many exact simulations in one call, keeping only national outcomes."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from ocp.kernel.places import over_regions
 from ocp.model.step import DailyStep
 from ocp.model.system import Setting, System
 from ocp.plan.plan import Plan
 
 Series = dict[str, np.ndarray]  # by outcome: settings by plans by days
-_NUMBERS_AT_ONCE = 10_000_000  # in the regions' daily outcomes, before they are added up
+_NUMBERS_AT_ONCE = 1_000_000  # in the regions' daily outcomes, before they are added up
 
 
 class Batch:
@@ -38,11 +40,8 @@ class Batch:
         _, sums, *delivered, before, later = self._days(states[:, None], tables, contexts[:, None])
         levels = np.concatenate([before[..., :1, :], later], axis=-2)
         regions = len(self._system.scenario.strata.regions)
-        series = {
-            name: values[..., index * regions : (index + 1) * regions].sum(axis=-1)
-            for names, values in ((self._totals, sums), (self._peaks, levels))
-            for index, name in enumerate(names)
-        }
+        national = (np.moveaxis(over_regions(each, regions), -1, 0) for each in (sums, levels))
+        series = dict(zip([*self._totals, *self._peaks], chain(*national)))
         return series, delivered
 
     def _tables(self, plans: Sequence[Plan]) -> np.ndarray:

@@ -44,6 +44,11 @@ def symbols_in(expression: Any) -> set[str]:
     return {symbol.name() for symbol in ca.symvar(ca.MX(expression))}
 
 
+def folded(expression: Any) -> Any:
+    """An expression without symbols as its numbers, so that they are not worked out again at each step."""
+    return expression if symbols_in(expression) else ca.evalf(ca.MX(expression))
+
+
 class Declaration:
     """A declared model. Parameters are constants, except those that are `free` or change over time.
 
@@ -104,6 +109,7 @@ class Declaration:
         self.context = stacked(
             [self.applied, *symbols.values(), self.willing.symbols, model.day, model._scale, self.smoothing]
         )
+        self._applied_size, self._context_size = self.applied.numel(), self.context.numel()
         self.in_context = ContextPlaces(scale=self.context.numel() - 2, smoothing=self.context.numel() - 1)
         self.applied_from_row = applied.from_row(self.controls, self.layout)
         for measure, strength in applied.strengths.items():
@@ -213,11 +219,14 @@ class Declaration:
         """For blocks with a number for each stratum."""
         return in_blocks(size, *self.strata.population.shape)
 
+    def region_places(self, size: int) -> Places:
+        return in_blocks(size, len(self.strata.regions), 1)
+
     @cached_property
     def context_places(self) -> Places:
         regions = len(self.strata.regions)
         parts = [
-            in_blocks(regions, regions, 1) if each.by_region else shared(1, regions) for each in self.scenario.measures
+            self.region_places(regions) if each.by_region else shared(1, regions) for each in self.scenario.measures
         ]
         parts.append(self.strata_places(self.applied.numel() - sum(map(size_of, parts))))
         for name, size in self._sizes.items():
@@ -234,9 +243,12 @@ class Declaration:
     def national(self, outcomes: Sequence[str]) -> Any:
         return stacked([ca.sum1(value) for value in self._values_of(outcomes)])
 
+    def by_region(self, values: Sequence[Any]) -> Any:
+        """A block for each vector over the strata, with each region's sum."""
+        return stacked([ca.sum1(self.model.table(value)).T for value in values])
+
     def regional(self, outcomes: Sequence[str]) -> Any:
-        """A block for each, with each region's sum."""
-        return stacked([ca.sum1(self.model.table(value)).T for value in self._values_of(outcomes)])
+        return self.by_region(self._values_of(outcomes))
 
     def unused(self) -> list[str]:
         """The free parameters and prices on which no outcome can depend."""
@@ -290,7 +302,7 @@ class Declaration:
                 if spec.shape == "region" or (spec.shape == "time" and spec.counts)
                 else value
             )
-            return np.broadcast_to(table, self.strata.population.shape).ravel()
+            return np.full(self.strata.population.shape, table, dtype=float).ravel()
         return np.asarray(value)
 
     def contexts(self, values: Mapping[str, Any]) -> np.ndarray:
@@ -301,16 +313,21 @@ class Declaration:
         return self._contexts(values, self.scenario.day_zero, 1)[0]
 
     def _contexts(self, values: Mapping[str, Any], first: date, days: int) -> np.ndarray:
-        columns = [np.zeros((days, self.applied.numel()))]
-        for name in self._varying:
-            value = self._at.get(name, values.get(name, self._values[name]))
+        contexts, column = np.zeros((days, self._context_size)), self._applied_size
+        for name, size in self._sizes.items():
+            value, spec = self._at.get(name, values.get(name, self._values[name])), self._specs[name]
             if isinstance(value, Steps):  # its first value also holds for a day zero before it
-                steps = np.array([self._spread(self._specs[name], each).ravel() for each in value.values])
-                columns.append(steps[value.positions(first, days).clip(0)])
+                steps = np.array([self._spread(spec, each).ravel() for each in value.values])
+                contexts[:, column : column + size] = steps[value.positions(first, days).clip(0)]
             else:
-                columns.append(np.tile(self._spread(self._specs[name], value).ravel("F"), (days, 1)))
-        numbers = np.arange(days) + (first - self.scenario.day_zero).days if self.counts_days else np.zeros(days)
-        return np.hstack([*columns, self.willing.context(days), numbers[:, None], np.tile([1.0, 0.0], (days, 1))])
+                contexts[:, column : column + size] = self._spread(spec, value).ravel("F")
+            column += size
+        day = self.in_context.scale - 1
+        contexts[:, column:day] = self.willing.context(days)
+        if self.counts_days:
+            contexts[:, day] = np.arange(days) + (first - self.scenario.day_zero).days
+        contexts[:, self.in_context.scale] = 1
+        return contexts
 
     def _check(self) -> None:
         path = self.scenario.model.path

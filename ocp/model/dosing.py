@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ocp.model.calls import stacked
-from ocp.model.declaration import Declaration, symbols_in
+from ocp.model.declaration import Declaration, folded, symbols_in
 from ocp.model.integrators import PULSE, Substep
 
 # How a dose meets a group with too few people left:
@@ -22,11 +22,6 @@ _LEAST_ROOM = 0.01
 # Days of doses, added to the pool. The stages of a step meet the corner one after another, and this joins them.
 _CORNER_DAYS = 25
 _LEAST_COHORT = 1e-7  # of a group: where a scaled corner stops shrinking
-
-
-def _folded(expression: Any) -> Any:
-    """An expression without symbols as its numbers, so that they are not worked out again at each step."""
-    return expression if symbols_in(expression) else ca.evalf(expression)
 
 
 class Dosing(ABC):
@@ -56,7 +51,7 @@ class Dosing(ABC):
         self._people = stacked([declaration.states[source] for source, _ in self.moves])
         if by_limits and declaration.willing.splits_doses and self.moves:
             shares = [declaration.willing.share_waiting(control) for control in declaration.controls]
-            self._people *= _folded(stacked([shares[number] for number in numbers]))
+            self._people *= folded(stacked([shares[number] for number in numbers]))
         self._rivals = None
         if declaration.rivals.sum() > len(declaration.doses):
             rivals = sparse.kron(declaration.rivals.astype(float), sparse.eye(groups.count))
@@ -79,7 +74,7 @@ class Dosing(ABC):
                 rates[flow.source] += flow.rate
         if turnover := self._declaration.turnover:
             rates = {source: rate + turnover.leaving for source, rate in rates.items()}
-        return stacked([_folded(rates[source]) for source, _ in self.moves])
+        return stacked([folded(rates[source]) for source, _ in self.moves])
 
     @abstractmethod
     def _room(self, step_days: float, with_infection: bool = True) -> Any:
@@ -153,7 +148,7 @@ class SteadyDosing(Dosing):
 
     def _room(self, step_days: float, with_infection: bool = True) -> Any:
         # No source may lose more in a step than the disease leaves of it.
-        return _folded(ca.fmax(1 / step_days - self.leaving(with_infection), _LEAST_ROOM))
+        return folded(ca.fmax(1 / step_days - self.leaving(with_infection), _LEAST_ROOM))
 
     def _corner_size(self, sizes: Any, wanted: Any) -> Any:
         if self._scenario.integrator != "euler":

@@ -64,7 +64,7 @@ class _Stays:
         inverse = np.linalg.pinv(blocks)
 
         def times(matrices: np.ndarray) -> Operator:
-            return lambda cases: np.einsum("sij,vjs->vis", matrices, cases.reshape(-1, *blocks.shape[1::-1]))
+            return lambda cases: (matrices @ cases.reshape(-1, *blocks.shape[1::-1]).T).T
 
         return cls(times(inverse), times(inverse.transpose(0, 2, 1)))
 

@@ -8,7 +8,7 @@ import casadi as ca
 
 from ocp.kernel.formula import Formula
 from ocp.kernel.kernel import Day
-from ocp.kernel.places import Places, in_blocks
+from ocp.kernel.places import Places
 from ocp.model.calls import compiled
 from ocp.model.equations import Equations
 from ocp.model.recurrence import Recurrence
@@ -38,12 +38,11 @@ class DailyStep:
         self._equations, self._rates, self._counts_doses = equations, rates, counts_doses
         self.compartments = list(compartments) or equations.needed_for([rates, levels])
         self.rows = [list(declared.states).index(name) for name in self.compartments]  # in the whole state
-        self._regions, groups = declared.strata.population.shape
+        self._regions = len(declared.strata.regions)
         self._of_state = declared.strata_places(len(self.compartments) * declared.strata.count)
         self.arguments = [self._of_state, declared.layout.places, declared.context_places]
-        of_rates, of_levels = (
-            in_blocks(each.numel(), self._regions, groups if by_stratum else 1) for each in (rates, levels)
-        )
+        places = declared.strata_places if by_stratum else declared.region_places
+        of_rates, of_levels = places(rates.numel()), places(levels.numel())
         self.results = [self._of_state, of_rates, *([declared.layout.dose_places] if counts_doses else [])]
         self.levels = self.formula("levels", [levels], [of_levels])
 

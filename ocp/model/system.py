@@ -28,6 +28,7 @@ from ocp.scenario.doses import DoseRecords
 from ocp.scenario.scenario import Scenario
 
 _USUAL_RUNS = 30  # of a system: for its baselines, its checks and the search for a rule
+_RUNS_IF_FREE = 500  # as in a fit
 _DETAILS_KEPT_UP_TO = 2_000_000  # compartments times strata times days
 
 
@@ -79,7 +80,7 @@ class System:
         return step.recurrence(
             lambda *values: [*step(*values), *read(*values)],
             [*step.results, *places],
-            _USUAL_RUNS * self.scenario.counted_days,
+            (_RUNS_IF_FREE if self.free else _USUAL_RUNS) * self.scenario.counted_days,
         )
 
     def step(self, state: np.ndarray, row: np.ndarray, context: np.ndarray) -> list[np.ndarray]:

@@ -97,8 +97,8 @@ class Tangents:
             of_unscaled += in_state @ of_state
         return (of_target - setting.contexts[0, system.declaration.in_context.scale] * of_unscaled) / unscaled
 
-    def __call__(self, values: Values, setting: Setting, plan: Plan, trajectory: Trajectory) -> np.ndarray:
-        """The derivatives, as days by outputs (the totals, then the levels) by directions."""
+    def __call__(self, values: Values, setting: Setting, plan: Plan, trajectory: Trajectory) -> list[np.ndarray]:
+        """The derivatives of the totals and of the levels, each as directions by days by numbers."""
         declared = self._system.declaration
         of_state, of_target = self._first(declared.contexts(values)[0], declared.day_zero_context(values))
         of_contexts = self._daily_seeds.copy()
@@ -106,5 +106,4 @@ class Tangents:
         of_contexts[:, :, declared.in_context.scale] = of_scale[:, None]
         first = of_state.reshape(*setting.state.shape, -1)[self._rows].reshape(-1, self._count).T
         states = trajectory.details().states[:-1, self._rows].reshape(plan.days, -1)
-        _, *found = self._days(first, states, self._system.layout.table(plan), setting.contexts, of_contexts)
-        return np.concatenate(found, axis=-1).transpose(1, 2, 0)
+        return self._days(first, states, self._system.layout.table(plan), setting.contexts, of_contexts)[1:]

@@ -13,14 +13,17 @@ from ocp.optimize.settings import SMOOTHING
 from ocp.optimize.space import DecisionSpace
 from ocp.plan.goal import Goal, tail_mean
 from ocp.plan.plan import Plan
-from ocp.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     decisions: np.ndarray
-    runs: list[Pass]
-    outputs: np.ndarray  # settings by outputs
+    run: Pass
+
+    @property
+    def outputs(self) -> np.ndarray:
+        """Settings by outputs."""
+        return self.run.outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +79,16 @@ class Problem:
         """A schedule that may vary within periods. Its decisions are those that give each period the same."""
         return self._simulated(self.space.nearest(plan), self.space.layout.table(plan))
 
+    @cached_property
+    def _first_states_and_contexts(self) -> tuple[np.ndarray, np.ndarray]:
+        first_states = np.array([self.response.first_state(setting) for setting in self.settings])
+        return first_states, np.array([self.response.contexts(setting, self.width) for setting in self.settings])
+
     def _simulated(self, decisions: np.ndarray, table: np.ndarray) -> Point:
-        runs = in_parallel(lambda setting: self.response.forward(table, setting, self.width), self.settings)
-        return Point(decisions, runs, np.array([run.outputs for run in runs]))
+        return Point(decisions, self.response.forward(table, *self._first_states_and_contexts))
 
     def daily_gradient(self, point: Point, weights: np.ndarray) -> np.ndarray:
-        used = [(run, row) for run, row in zip(point.runs, weights.reshape(point.outputs.shape)) if row.any()]
-        return sum(
-            in_parallel(lambda pair: self.response.backward(*pair), used),
-            np.zeros((self.response.days, self.space.width)),
-        )
+        return self.response.backward(point.run, weights.reshape(point.outputs.shape))
 
     def gradient(self, point: Point, weights: np.ndarray) -> np.ndarray:
         return self.space.pull_back(self.daily_gradient(point, weights))
@@ -176,7 +179,7 @@ class Problem:
         """Each overdraft's slope in its own group's decisions. What it leaves out is small."""
         if not len(self.pools):
             return sparse.csr_array((0, self.space.size))
-        slopes = self.space.pull_back(self.response.pool_slopes(point.runs[0])) / self.space.unit
+        slopes = self.space.pull_back(self.response.pool_slopes(point.run)) / self.space.unit
         doses = np.flatnonzero(self.space.is_dose)
         shape = (len(self.pools), self.space.size)
         return sparse.csr_array((slopes[doses], (self._pool_of_decision, doses)), shape=shape)

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.kernel.kernel import Kernel
+from ocp.kernel.places import over_regions
 from ocp.model.calls import Call, stacked
 from ocp.model.dosing import Shortage, dosing_of
 from ocp.model.equations import Equations
@@ -25,13 +26,13 @@ _USUAL_PASSES = 300  # of a solve
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One forward simulation, kept for its adjoint."""
+    """A plan's forward simulation in each of some settings, kept for its adjoint."""
 
-    states: np.ndarray  # days + 1 rows
-    table: np.ndarray  # of its plan
+    table: np.ndarray  # of the plan
+    states: np.ndarray  # settings by days + 1 by numbers
     contexts: np.ndarray
     outputs: np.ndarray
-    hazards: np.ndarray  # of leaving the drained compartment undosed: days by groups
+    hazards: np.ndarray  # of leaving the drained compartment undosed: settings by days by groups
 
 
 def _passes(step: DailyStep, hazards: ca.MX, days: int) -> tuple[Recurrence, Recurrence]:
@@ -180,35 +181,38 @@ class Response:
         levels = outputs[outputs >= len(self.totals)] - len(self.totals)
         return max([*self._days_of_totals, 1 + int((levels % self.days).max(initial=0))])
 
-    def forward(self, table: np.ndarray, setting: Setting, width: float) -> Pass:
-        self.passes[0] += 1
+    def forward(self, table: np.ndarray, first_states: np.ndarray, contexts: np.ndarray) -> Pass:
+        """The last two have a first axis of settings."""
+        self.passes[0] += len(contexts)
         table = table + self._trickle
-        first = self.first_state(setting)
-        contexts = self.contexts(setting, width)
-        states, *read, hazards = self._forward(first, table, contexts, all_states=True)
-        sums, levels = (each.reshape(self.days, -1, self._regions).sum(axis=2) for each in read)
-        outputs = np.concatenate([sums.sum(axis=0), levels.T.ravel(), states[-1, self._pool]])
-        return Pass(states, table, contexts, outputs, hazards)
+        states, *read, hazards = self._forward(first_states, table, contexts, all_states=True)
+        sums, levels = (over_regions(each, self._regions) for each in read)
+        by_level = levels.swapaxes(1, 2).reshape(len(contexts), -1)
+        return Pass(
+            table, states, contexts, np.hstack([sums.sum(axis=1), by_level, states[:, -1, self._pool]]), hazards
+        )
 
     def backward(self, run: Pass, weights: np.ndarray) -> np.ndarray:
-        """The gradient of weights @ outputs in each day's doses."""
-        count = len(self.totals)
-        daily = weights[count : self.first_pool].reshape(-1, self.days).T
-        seeds = np.hstack([np.tile(weights[:count], (self.days, 1)), daily])
-        seeds[:, :count] *= np.arange(self.days)[:, None] < self._days_of_totals
-        last = np.zeros(run.states.shape[1])
-        last[self._pool] = weights[self.first_pool :]
-        # Days after the last seed have no gradient.
-        days = self.days if last.any() else 1 + int(np.flatnonzero(seeds.any(axis=1)).max(initial=0))
-        self.passes[1] += days / self.days
-        by_region = np.split(np.repeat(seeds, self._regions, axis=1), [count * self._regions], axis=1)
-        inputs = (values[days - 1 :: -1] for values in (run.states, run.table, run.contexts, *by_region))
-        gradient = np.zeros(run.table.shape)
-        gradient[days - 1 :: -1] = self._backward(last, *inputs)[1]
+        """The gradient in each day's doses of the outputs times their weights, summed over the settings."""
+        gradient, used = np.zeros(run.table.shape), np.flatnonzero(weights.any(axis=1))
+        if not len(used):
+            return gradient
+        own = slice(used[0], used[-1] + 1) if used[-1] - used[0] < 2 * len(used) else used  # a slice copies nothing
+        weights, count = weights[own], len(self.totals)
+        on_totals = weights[:, None, :count] * (np.arange(self.days)[:, None] < self._days_of_totals)
+        on_levels = weights[:, count : self.first_pool].reshape(len(weights), -1, self.days).swapaxes(1, 2)
+        last = np.zeros((len(weights), run.states.shape[-1]))
+        last[:, self._pool] = weights[:, self.first_pool :]
+        is_seeded = on_totals.any(axis=(0, 2)) | on_levels.any(axis=(0, 2))  # days after the last have no gradient
+        days = self.days if last.any() else 1 + int(np.flatnonzero(is_seeded).max(initial=0))
+        self.passes[1] += len(used) * days / self.days
+        seeds = (np.repeat(each, self._regions, axis=2) for each in (on_totals, on_levels))
+        inputs = (each[..., days - 1 :: -1, :] for each in (run.states[own], run.table, run.contexts[own], *seeds))
+        gradient[days - 1 :: -1] = self._backward(last, *inputs)[1].sum(axis=0)
         return gradient
 
     def pool_slopes(self, run: Pass) -> np.ndarray:
         """What a dose takes from the final pool, by day and group, if the force of infection stays as it is."""
-        staying = (1 - run.hazards).clip(1e-3)
+        staying = (1 - run.hazards[0]).clip(1e-3)
         slopes = np.vstack([staying[:0:-1].cumprod(axis=0)[::-1], np.ones(staying.shape[1])])
         return np.pad(slopes, [(0, 0), (0, run.table.shape[1] - slopes.shape[1])])  # the measures' columns

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from ocp.deadline import Deadline
+from ocp.model.batch import Batch
 from ocp.model.system import Setting, System
 from ocp.options import Options
 from ocp.plan.goal import Goal, tail_mean
+from ocp.plan.plan import Plan
 from ocp.policy.baselines import Baselines
 from ocp.policy.campaign import Campaign
 from ocp.policy.rollout import Rollout
 from ocp.stakes import tie
-from ocp.threads import in_parallel
 
+_USUAL_PLANS = 50  # that are judged in a solve
 _NEARLY_MET = 2e-3  # of what is at stake in a capped outcome: what the finish can still mend
 
 
@@ -22,6 +24,15 @@ _NEARLY_MET = 2e-3  # of what is at stake in a capped outcome: what the finish c
 class Draws:
     system: System  # with the uncertain parameters free
     settings: list[Setting]
+
+    @cached_property
+    def _batch(self) -> Batch:
+        return Batch(self.system, list(self.system.labels), _USUAL_PLANS * len(self.settings))
+
+    def outcomes(self, plan: Plan) -> dict[str, np.ndarray]:
+        """In each draw."""
+        found = self._batch.outcomes(self._batch([plan], self.settings))
+        return {name: values[:, 0] for name, values in found.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +74,7 @@ class Judge:
         goal, outcomes, draws = self.goal, rollout.outcomes, self.draws
         value = goal.value(outcomes)
         if draws is not None:
-            runs = in_parallel(lambda setting: draws.system.run(rollout.plan, setting).outcomes, draws.settings)
-            value = tail_mean(np.array([goal.value(drawn) for drawn in runs]), goal.tail)
+            value = tail_mean(goal.each_value(draws.outcomes(rollout.plan)), goal.tail)
         over = [(outcomes[name] - cap) / self.baselines.stake(name) - _NEARLY_MET for name, cap in goal.caps.items()]
         usable = rollout.keeps_limits and goal.meets_caps(outcomes)
         return Candidate(rollout, value, usable, sum(max(share, 0) for share in over))

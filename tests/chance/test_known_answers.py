@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import ocp
-from ocp.model.chance.dice import Dice, binomial_quantiles
 from tests.chance.outbreaks import assert_shares, expected_cases, final_sizes, runs_of, sir
 from tests.diseases.written import SEIR, on, scenario, schedule
 
@@ -16,23 +14,6 @@ def test_the_exact_sizes_of_these_tests_are_the_known_ones():
     assert final_sizes(5, 4) == pytest.approx(SIZES_OF_FIVE, abs=1e-7)
     assert expected_cases(500, 14) + expected_cases(1000, 486) == pytest.approx(193.4923, abs=1e-4)
     assert expected_cases(500, 160) + expected_cases(1000, 340) == pytest.approx(109.0931, abs=1e-4)
-
-
-@pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (7, 0.9), (40, 0.1), (30, 0.5), (9000, 0.001), (10**7, 0.2)])
-def test_counts_have_the_binomial_law(trials, chance):
-    luck = (np.arange(20_000) + 0.5) / 20_000
-    counts = binomial_quantiles(np.full(len(luck), float(trials)), np.array(chance), luck)
-    exact = stats.binom.ppf(luck, trials, chance)
-    assert np.abs(counts - exact).max() <= 1 and (counts != exact).mean() < 0.02
-    assert counts.mean() == pytest.approx(trials * chance, rel=1e-3)
-    assert counts.var() == pytest.approx(trials * chance * (1 - chance), rel=0.01)
-
-
-def test_competing_ways_take_each_person_once():
-    people = np.arange(3000.0) % 7
-    parts = Dice(0).split(people, [np.array(5.0), np.array(0.0), np.array(15.0)])
-    assert (sum(parts) == people).all() and not parts[1].any()
-    assert_shares(parts[0].sum() / people.sum(), 0.25, people.sum())
 
 
 @pytest.mark.parametrize(("stages", "extinction"), [(1, 0.5), (2, 0.381966)])

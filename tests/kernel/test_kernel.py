@@ -34,7 +34,7 @@ def by_casadi(formula):
     return Recurrence(formula, formula.arguments, formula.results, evaluations=0)
 
 
-@pytest.mark.parametrize("operation", OPERATIONS, ids=NAMES.get)
+@pytest.mark.parametrize("operation", sorted(OPERATIONS.keys() & NAMES.keys()), ids=NAMES.get)
 def test_each_operation_gives_what_casadi_does(operation):
     x, y = ca.SX.sym("x"), ca.SX.sym("y")
     other = ca.SX(2.5) if operation == ca.OP_CONSTPOW else y

@@ -28,7 +28,10 @@ def figures(scenario, repaid_after):
         settings = [replace(nominal, state=nominal.state * share) for share in (1, 0.9, 0.8)]
         run, batch = system.run(plans[0]), Batch(system, list(system.labels), runs=1)
         response = Response(system, list(system.labels))
-        forward = response.forward(system.layout.table(plans[0]), nominal, 0.01)
+        first_states = np.array([response.first_state(setting) for setting in settings])
+        forward = response.forward(
+            system.layout.table(plans[0]), first_states, np.array([response.contexts(nominal, 0.01)] * 3)
+        )
         found = {
             "states": run.details().states,
             "delivered": run.delivered,
@@ -36,7 +39,7 @@ def figures(scenario, repaid_after):
             **{f"simulated {name}": values for name, values in run.regional.items()},
             **batch(plans, settings),
             "outputs": forward.outputs,
-            "gradient": response.backward(forward, random.uniform(size=response.size)),
+            "gradient": response.backward(forward, random.uniform(size=(3, response.size))),
         }
         runners = [each.runner for each in (system._days, batch._days, response._forward, response._backward)]
     assert [isinstance(each, Kernel) for each in runners] == [not repaid_after] * 4

@@ -6,14 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.chance.counting import Counted, count_name
-from ocp.model.chance.dice import Dice
-from ocp.model.chance.doses import DoseSteps
-from ocp.model.chance.flows import FlowSteps
+from ocp.model.chance.day import ChanceDay
+from ocp.model.chance.doses import DoseSteps, Sizes
 from ocp.model.chance.formulas import Formulas
-from ocp.model.chance.herd import Herd, whole_state
-from ocp.model.chance.vital_events import VitalEvents
-from ocp.model.declaration import symbols_in
+from ocp.model.chance.herd import whole_state
 from ocp.model.reproduction import infected_compartments
 from ocp.model.step_size import fastest_rates
 from ocp.model.system import Setting, System
@@ -51,7 +47,7 @@ def steps_for(system: System, events_a_step: float = _EVENTS_A_STEP) -> int:
 class Chain:
     def __init__(self, system: System, steps: int) -> None:
         declared = system.declaration
-        self._system, self._steps = system, steps
+        self._system = system
         names = list(declared.states)
         infected = infected_compartments(declared)
         reservoirs = declared.tallies.intersection(infected)
@@ -59,45 +55,11 @@ class Chain:
         self._people = [row for row, name in enumerate(names) if name not in declared.tallies]
         others = [row for row, name in enumerate(names) if row not in self._ill and name not in reservoirs]
         self._kinds = [self._ill, *([row] for row in others)]
-        self._flows = FlowSteps(declared, reservoirs)
         self._doses = DoseSteps(declared) if declared.doses else None
-        self._vital_events = VitalEvents(declared, declared.turnover) if declared.turnover else None
-
-        counted = Counted.of(declared)
-        self._totals = Formulas(declared, list(counted.totals.values()), counted.counts)
         self._peaks = [name for name in system.labels if name not in declared.totals]
-        self._levels = Formulas(declared, [declared.levels[name.removeprefix("peak-")].value for name in self._peaks])
-        feeds = {place: fed for place, fed in counted.feeds.items() if declared.flows[place].target not in reservoirs}
-        self._fed = [(declared.flows[p].target, symbols_in(fed) & counted.counts.keys()) for p, fed in feeds.items()]
-        self._feeds = Formulas(declared, list(feeds.values()), counted.counts)
-        self._infections = [count_name(place) for place, flow in enumerate(declared.flows) if flow.infects]
-        self._counted = counted.counts.keys() & {*self._totals.needs, *self._feeds.needs, *self._infections}
-
-    def _feed_tallies(self, herd: Herd, contexts: np.ndarray, before: dict[str, np.ndarray]) -> None:
-        """Each of the step's events puts someone into a tally by chance. A feed without events is a Poisson one."""
-        moved = {name: herd.moved[name] - earlier for name, earlier in before.items()}
-        rates = self._feeds(herd.sizes | {name: self._steps * people for name, people in moved.items()}, contexts)
-        for (tally, counts), rate in zip(self._fed, rates):
-            mean = np.broadcast_to(rate / self._steps, herd.state.shape[1:]).clip(0)
-            if counts:
-                trials = np.maximum(sum(moved[name] for name in counts), np.ceil(mean - 1e-9))
-                herd.arrive(tally, herd.dice.binomial(trials, mean / np.maximum(trials, 1)))
-            else:
-                herd.arrive(tally, herd.dice.poisson(mean))
-
-    def _day(self, herd: Herd, contexts: np.ndarray, chances: list[list[np.ndarray]]) -> list[np.ndarray]:
-        """Returns the day's totals. What they read of the state is the mean of the morning's and the evening's."""
-        mornings = {name: herd.sizes[name].copy() for name in self._totals.needs if name in herd.sizes}
-        for people in herd.moved.values():
-            people[:] = 0
-        for _ in range(self._steps):
-            before = {name: herd.moved[name].copy() for name in self._feeds.needs if name in herd.moved}
-            self._flows.step(herd, contexts, chances, 1 / self._steps)
-            self._feed_tallies(herd, contexts, before)
-        if self._vital_events:
-            self._vital_events.happen(herd, contexts)
-        means = {name: (morning + herd.sizes[name]) / 2 for name, morning in mornings.items()}
-        return self._totals(herd.moved | means, contexts)
+        levels = [declared.levels[name.removeprefix("peak-")].value for name in self._peaks]
+        self._first_levels = Formulas(declared, levels)
+        self._day = ChanceDay(declared, steps, reservoirs, levels)
 
     def _by_morning(self, doses: np.ndarray) -> np.ndarray:
         """The doses of each morning, and of the last evening. Steady ones come half before their day, half after."""
@@ -119,33 +81,28 @@ class Chain:
     def run(self, plan: Plan, settings: Sequence[Setting], runs: int, seed: list[int]) -> Runs:
         """`settings` has one for each run, or one for them all."""
         system, declared = self._system, self._system.declaration
-        dice = Dice(*seed, 0)
-        first = system.scenario.first_planned_day
+        random, first = np.random.default_rng([*seed, 0]), system.scenario.first_planned_day
         today, totals_so_far, peaks_so_far = zip(*(self._today(plan, setting) for setting in settings))
         states = np.stack(today, axis=1)
         states = np.broadcast_to(states, (len(states), runs, states.shape[2]))
-        herd = Herd(system.compartments, whole_state(states, self._kinds, self._people, dice), self._counted, dice)
-        applied = system.layout.table(plan) @ declared.applied_from_row.T
-        doses = self._by_morning(plan.doses[first:])
-        totals, peaks = (np.transpose(each) + np.zeros(runs) for each in (totals_so_far, peaks_so_far))
-        infected, undelivered = np.zeros((2, runs))
-        yesterday, chances = np.empty(0), list[list[np.ndarray]]()
-        for day in range(first, plan.days + 1):
-            last = min(day, plan.days - 1)
-            contexts = np.array([setting.contexts[last] for setting in settings])
-            contexts[:, : applied.shape[1]] = applied[last]
-            for peak, level in zip(peaks, self._levels(herd.sizes, contexts)):
-                np.maximum(peak, level.sum(axis=1), out=peak)
+        herd = self._day.first_herd(whole_state(states, self._kinds, self._people, random), random)
+        contexts = np.array([setting.contexts for setting in settings])
+        contexts[..., : declared.applied.numel()] = system.layout.table(plan) @ declared.applied_from_row.T
+        totals, peaks = (np.array(each) + np.zeros((runs, 1)) for each in (totals_so_far, peaks_so_far))
+        for peak, level in zip(peaks.T, self._first_levels(self._sizes(herd), contexts[:, min(first, plan.days - 1)])):
+            np.maximum(peak, level.sum(axis=1), out=peak)
+        doses, undelivered = self._by_morning(plan.doses[first:]), np.zeros(runs)
+        stops = sorted({first, *(first + np.flatnonzero(doses.any(axis=(1, 2)))).tolist(), plan.days})
+        for day, until in zip(stops, [*stops[1:], plan.days]):
             if self._doses:
-                undelivered += self._doses.give(herd, contexts, doses[day - first], [*seed, 1, day])
-            if day == plan.days:
-                break
-            if not np.array_equal(contexts, yesterday):
-                yesterday, chances = contexts, self._flows.fixed_chances(contexts, 1 / self._steps)
-            for total, daily in zip(totals, self._day(herd, contexts, chances)):
-                total += daily.sum(axis=1)
-            for name in self._infections:
-                infected += herd.moved[name].sum(axis=1)
-        outcomes = dict(zip([*declared.totals, *self._peaks], np.vstack([totals, peaks]).round(6)))
-        still_infected = herd.state[self._ill].sum(axis=(0, 2))
+                context = contexts[:, min(day, plan.days - 1)]
+                undelivered += self._doses.give(self._sizes(herd), context, doses[day - first], [*seed, 1, day])
+            if until > day:
+                herd, sums, highest = self._day.repeated(herd, contexts[:, day:until])
+                totals, peaks = totals + sums, np.maximum(peaks, highest)
+        outcomes = dict(zip([*declared.totals, *self._peaks], np.hstack([totals, peaks]).T.round(6)))
+        infected, still_infected = (herd[:, rows].sum(axis=(1, 2)) for rows in (self._day.infections, self._ill))
         return Runs({name: outcomes[name] for name in system.labels}, infected, still_infected, undelivered)
+
+    def _sizes(self, herd: np.ndarray) -> Sizes:
+        return dict(zip(self._system.compartments, herd.swapaxes(0, 1)))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ocp.model.chance.dice import Dice
+from ocp.model.chance.dice import in_turn
 from ocp.model.chance.formulas import Formulas
-from ocp.model.chance.herd import Herd
 from ocp.model.declaration import Declaration
 
+Sizes = dict[str, np.ndarray]  # of each compartment, as runs by strata
 _HUGE = 1e9  # people: NumPy's limit for that draw. Among so many, replacement makes no difference.
 
 
@@ -34,7 +34,7 @@ class DoseSteps:
             for place in range(max(map(len, members)))
         ]
         self._shares = [
-            Formulas(declared, [share for targets in dose.moves.values() for share in targets.values()])
+            Formulas(declared, [each for targets in dose.moves.values() for each in in_turn(list(targets.values()))])
             for dose in declared.doses
         ]
         willing = declared.willing
@@ -43,15 +43,15 @@ class DoseSteps:
             for each in declared.controls
         ]
 
-    def _give(self, herd: Herd, contexts: np.ndarray, control: int, doses: np.ndarray, seed: list[int]) -> np.ndarray:
+    def _give(self, sizes: Sizes, contexts: np.ndarray, control: int, doses: np.ndarray, seed: list[int]) -> np.ndarray:
         """Returns the doses that found nobody, by run."""
         moves = self._declared.doses[control].moves
-        generator, dice = np.random.default_rng([*seed, 0]), Dice(*seed, 1)
-        (willing,) = self._willing[control](herd.sizes, contexts)
-        shares = iter(self._shares[control](herd.sizes, contexts))
-        within_reach = [herd.sizes[source] * willing for source in moves]
+        generator, runs = np.random.default_rng(seed), len(sizes[next(iter(moves))])
+        (willing,) = self._willing[control](sizes, contexts)
+        shares = iter(self._shares[control](sizes, contexts))
+        within_reach = [sizes[source] * willing for source in moves]
         reach = [np.floor(people + generator.random(people.shape)).clip(max=np.ceil(people)) for people in within_reach]
-        others = np.zeros((herd.runs, len(doses)))
+        others = np.zeros((runs, len(doses)))
         for groups, strata in self._places:
             others[:, groups] += sum(people[:, strata] for people in reach)
         left = np.minimum(doses, others)
@@ -64,18 +64,23 @@ class DoseSteps:
                 rest, to_give = (np.ascontiguousarray(each[:, groups]) for each in (others, left))
                 dosed[:, strata] = _taken(generator, these, rest, to_give)
                 left[:, groups] -= dosed[:, strata]
-            herd.sizes[source] -= dosed
-            herd.share_out(dosed, {target: next(shares) for target in targets}, dice)
+            sizes[source] -= dosed
+            *earlier, last = targets
+            for target in earlier:
+                taking = generator.binomial(dosed.astype(np.int64), next(shares).clip(0, 1))
+                sizes[target] += taking
+                dosed -= taking
+            sizes[last] += dosed
         return unused
 
-    def give(self, herd: Herd, contexts: np.ndarray, doses: np.ndarray, seed: list[int]) -> np.ndarray:
+    def give(self, sizes: Sizes, contexts: np.ndarray, doses: np.ndarray, seed: list[int]) -> np.ndarray:
         """Gives these visits, which are controls by dose groups. Returns the doses that found nobody, by run.
 
         Later doses come first, so that nobody has two at once. They draw on streams of their own, from `seed`, so that
         they leave the epidemic's luck as it is.
         """
-        unused = np.zeros(herd.runs)
+        unused = np.zeros(len(next(iter(sizes.values()))))
         for control in np.flatnonzero(doses.any(axis=1))[::-1].tolist():
-            visits = self._give(herd, contexts, control, doses[control], [*seed, control])
+            visits = self._give(sizes, contexts, control, doses[control], [*seed, control])
             unused += visits * self._declared.doses[control].at_once
         return unused

@@ -7,51 +7,41 @@ that falls only with the step.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from ocp.model.chance.counting import count_name
-from ocp.model.chance.formulas import Formulas
+from ocp.model.chance.dice import Means, in_turn, split
 from ocp.model.chance.herd import Herd
-from ocp.model.declaration import Declaration, symbols_in
+from ocp.model.chance.stages import Stages
+from ocp.model.declaration import Declaration, folded, symbols_in
 
 
 class _Layer:
     """Compartments that lose people in one draw. `flows` are their flows' places, by source."""
 
     def __init__(self, declared: Declaration, flows: Mapping[str, Sequence[int]], continuous: bool) -> None:
-        self._sources = sorted(flows, key=lambda source: -len(flows[source]))
-        self._rows = [list(declared.states).index(source) for source in self._sources]
-        self._continuous = continuous
-        # The first flow of every source, then the second of those that have one, and so on.
-        most = len(flows[self._sources[0]])
-        self._turns = [[flows[s][turn] for s in self._sources if turn < len(flows[s])] for turn in range(most)]
+        self._flows, self._continuous = flows, continuous
         self._targets = {place: declared.flows[place].target for own in flows.values() for place in own}
 
-    def chances(self, rates: Mapping[int, np.ndarray], days: float) -> list[np.ndarray]:
-        """The chance to leave each source, and for each turn but the last that of taking its flow and no later one."""
-        rest = np.zeros((len(self._sources), *rates[self._turns[0][0]].shape))
+    def chances(self, rates: Mapping[int, Any], days: float) -> list[Any]:
+        """For each source: the chance to leave it, and then those of its flows in turn."""
         found = []
-        for turn in reversed(self._turns):
-            own = np.array([rates[place] for place in turn]).clip(0)
-            rest[: len(turn)] += own
-            found.append(own / np.maximum(rest[: len(turn)], 1e-300))
-        return [-np.expm1(-days * rest), *found[:0:-1]]
+        for places in self._flows.values():
+            own = [ca.fmax(rates[place], 0) for place in places]
+            found += [-ca.expm1(-days * sum(own)), *in_turn(own)]
+        return found
 
-    def move(self, herd: Herd, chances: Sequence[np.ndarray]) -> None:
-        draw = np.multiply if self._continuous else herd.dice.binomial
-        left = draw(herd.state[self._rows], chances[0])
-        for source, people in zip(self._sources, left):
-            herd.sizes[source] -= people
-        for number, turn in enumerate(self._turns):
-            choosing = len(self._turns[number + 1]) if number + 1 < len(self._turns) else 0
-            going = list(left[: len(turn)])
-            if choosing:
-                going[:choosing] = chosen = draw(left[:choosing], chances[number + 1][:choosing])
-                left = left[:choosing] - chosen
-            for place, people in zip(turn, going):
+    def move(self, herd: Herd, chances: Sequence[Any]) -> None:
+        dice, before, listed = Means(None) if self._continuous else herd.dice, dict(herd.sizes), iter(chances)
+        for source, places in self._flows.items():
+            leaves, *ways = islice(listed, len(places))
+            left = dice.binomial(before[source], leaves)
+            herd.sizes[source] -= left
+            for place, people in zip(places, split(dice, left, ways)):
                 herd.arrive(self._targets[place], people, count_name(place))
 
 
@@ -73,48 +63,48 @@ def _layers(declared: Declaration, places: Sequence[int], continuous: Collection
 
 
 class FlowSteps:
-    """`reservoirs` are the tallies that stay continuous. Their feeds are part of the step."""
+    """`reservoirs` are the tallies that stay continuous. Their feeds are part of the step, which takes `days`."""
 
-    def __init__(self, declared: Declaration, reservoirs: Collection[str]) -> None:
+    def __init__(self, declared: Declaration, stages: Stages, reservoirs: Collection[str], days: float) -> None:
         flows, states = declared.flows, set(declared.states)
         moving = [place for place, flow in enumerate(flows) if flow.source]
-        self._varying = [place for place in moving if flows[place].infects or symbols_in(flows[place].rate) & states]
-        self._fixed = [place for place in moving if place not in self._varying]
-        self._fixed_rates = Formulas(declared, [flows[place].rate for place in self._fixed])
-        self._varying_rates = Formulas(declared, [flows[place].rate for place in self._varying])
-        self._fixed_layers = _layers(declared, self._fixed, reservoirs, apart=True)
-        self._varying_layers = _layers(declared, self._varying, reservoirs, apart=False)
+        varying = [place for place in moving if flows[place].infects or symbols_in(flows[place].rate) & states]
+        fixed = {place: folded(flows[place].rate) for place in moving if place not in varying}
+        halves = {layer: layer.chances(fixed, days / 2) for layer in _layers(declared, list(fixed), reservoirs, True)}
+        self.fixed_chances = stages.reading([chance for chances in halves.values() for chance in chances])
+        varying_layers = _layers(declared, varying, reservoirs, apart=False)
         feeds = [flow for flow in flows if flow.source is None and flow.target in reservoirs]
-        self._fed = [str(flow.target) for flow in feeds]
-        self._feeds = Formulas(declared, [flow.people for flow in feeds])
-        driving: set[Any] = set().union(*(symbols_in(ca.MX(declared.declared_flows[p].rate)) for p in self._varying))
-        self._infects_at_once = any(flows[place].target in driving for place in self._varying if flows[place].infects)
 
-    def fixed_chances(self, contexts: np.ndarray, days: float) -> list[list[np.ndarray]]:
-        """What `step` needs of a day's contexts, for steps of this length."""
-        rates = dict(zip(self._fixed, self._fixed_rates({}, contexts)))
-        return [layer.chances(rates, days / 2) for layer in self._fixed_layers]
+        def move_fixed(order: int, herd: Herd, chances: list[Any]) -> None:
+            listed = iter(chances)
+            for layer, own in [(layer, list(islice(listed, len(own)))) for layer, own in halves.items()][::order]:
+                layer.move(herd, own)
 
-    def _feed_reservoirs(self, herd: Herd, contexts: np.ndarray, days: float) -> None:
-        for name, amount in zip(self._fed, self._feeds(herd.sizes, contexts)):
-            herd.sizes[name] += days * amount
+        def move_varying(herd: Herd, rates: list[Any]) -> None:
+            for layer in varying_layers:
+                layer.move(herd, layer.chances(dict(zip(varying, rates)), days))
 
-    def _move_varying(self, herd: Herd, rates: Sequence[np.ndarray], days: float) -> None:
-        for layer in self._varying_layers:
-            layer.move(herd, layer.chances(dict(zip(self._varying, rates)), days))
+        def feed(herd: Herd, amounts: list[Any]) -> None:
+            for flow, amount in zip(feeds, amounts):
+                herd.arrive(flow.target, days / 2 * amount)
 
-    def step(
-        self, herd: Herd, contexts: np.ndarray, fixed_chances: Sequence[Sequence[np.ndarray]], days: float
-    ) -> None:
-        halves = list(zip(self._fixed_layers, fixed_chances))
-        for layer, chances in halves:
-            layer.move(herd, chances)
-        self._feed_reservoirs(herd, contexts, days / 2)
-        rates = self._varying_rates(herd.sizes, contexts)
-        self._move_varying(herd, rates, days)
+        self._first_half, self._second_half = (
+            stages.moving(partial(move_fixed, order), self.fixed_chances) for order in (1, -1)
+        )
+        self._rates = stages.reading([flows[place].rate for place in varying])
+        self._move_varying = stages.moving(move_varying, self._rates)
+        self._amounts = stages.reading([flow.people for flow in feeds])
+        self._feed = stages.moving(feed, self._amounts) if feeds else None
+        driving: set[Any] = set().union(*(symbols_in(ca.MX(declared.declared_flows[p].rate)) for p in varying))
+        self._infects_at_once = any(flows[place].target in driving for place in varying if flows[place].infects)
+
+    def _with_reservoirs_fed(self, herd: Any, context: Any) -> Any:
+        return self._feed(herd, self._amounts(herd, herd, context)) if self._feed else herd
+
+    def step(self, herd: Any, context: Any, fixed_chances: Any) -> Any:
+        herd = self._with_reservoirs_fed(self._first_half(herd, fixed_chances), context)
+        rates = self._rates(herd, herd, context)
+        herd = self._move_varying(herd, rates)
         if self._infects_at_once:  # the new cases have had half of the step to infect others
-            later = self._varying_rates(herd.sizes, contexts)
-            self._move_varying(herd, [after - before for after, before in zip(later, rates)], days / 2)
-        self._feed_reservoirs(herd, contexts, days / 2)
-        for layer, chances in reversed(halves):
-            layer.move(herd, chances)
+            herd = self._move_varying(herd, 0.5 * self._rates(herd, herd, context) + -0.5 * rates)
+        return self._second_half(self._with_reservoirs_fed(herd, context), fixed_chances)

@@ -1,4 +1,4 @@
-"""Evaluates a model's expressions for many runs at once."""
+"""Evaluates a model's expressions for many runs at once, between the days that the kernel runs."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -16,15 +16,13 @@ _SCALAR_UP_TO = 40  # strata: with few, CasADi's cost is by the operation, and s
 
 
 class Formulas:
-    """Vectors over the strata, in the context and in some `symbols`: the compartments, and perhaps others."""
+    """Vectors over the strata, in the context and the compartments."""
 
-    def __init__(
-        self, declared: Declaration, expressions: Sequence[Any], symbols: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, declared: Declaration, expressions: Sequence[Any]) -> None:
         count = declared.strata.count
         vectors = [ca.densify(ca.MX(each) * ca.DM.ones(count)) for each in expressions]
         used = symbols_in(stacked(vectors))
-        known = {**declared.states, **(symbols or {})}
+        known = declared.states
         self.needs = [name for name, symbol in known.items() if symbol.name() in used]
         self._function = compiled("formulas", [*(known[name] for name in self.needs), declared.context], vectors)
         if count <= _SCALAR_UP_TO:

@@ -1,43 +1,50 @@
 """A day of births, ageing, other deaths and routine doses, in whole people."""
 
+from itertools import islice
+from typing import Any
+
+import casadi as ca
 import numpy as np
 
-from ocp.model.chance.formulas import Formulas
+from ocp.model.chance.dice import in_turn, split
 from ocp.model.chance.herd import Herd
-from ocp.model.declaration import Declaration
+from ocp.model.chance.stages import Stages
 from ocp.model.turnover import Turnover, by_stratum
 
 
-class VitalEvents:
-    def __init__(self, declared: Declaration, turnover: Turnover) -> None:
-        demography = turnover.demography
-        self._living = list(turnover.living)
-        self._rows = [list(declared.states).index(name) for name in self._living]
-        self._leaves = -np.expm1(-demography.leaving.ravel())
-        self._coverages = turnover.routine_coverages
-        # A way out of every stratum at once: each one's likeliest next stratum, then each one's second, and so on.
-        rates = by_stratum(demography.ageing).toarray()
-        ranked = np.argsort(-rates, axis=0, kind="stable")[: (rates > 0).sum(axis=0).max()]
-        strata = np.arange(len(rates))
-        self._next_strata = list(ranked)
-        self._weights = [*(rates[targets, strata] for targets in ranked), demography.death_rates.ravel()]
-        self._newborn = [str(flow.target) for flow in turnover.births]
-        self._births = Formulas(declared, [flow.people for flow in turnover.births])
-        self._routine = turnover.routine_moves
-        self._shares = Formulas(declared, [share for _, targets in self._routine for share in targets.values()])
+def _ways_up(ageing: np.ndarray) -> tuple[list[Any], list[Any]]:
+    """A way out of every stratum at once: to each one's likeliest next stratum, then to each one's second, and so on.
 
-    def happen(self, herd: Herd, contexts: np.ndarray) -> None:
-        births = [herd.dice.poisson(mean) for mean in self._births(herd.sizes, contexts)]
-        shares = iter(self._shares(herd.sizes, contexts))
-        left = herd.dice.binomial(herd.state[self._rows], self._leaves)
-        entering = np.zeros_like(left)
-        for strata, people in zip(self._next_strata, herd.dice.split(left, self._weights)):
-            compartment, run, stratum = np.nonzero(people)
-            np.add.at(entering, (compartment, run, strata[stratum]), people[compartment, run, stratum])
-        for name, born in zip(self._newborn, births):
-            entering[self._living.index(name)] += born
-        herd.state[self._rows] += entering - left
-        for (source, targets), coverage in zip(self._routine, self._coverages):
-            dosed = herd.dice.binomial(entering[self._living.index(source)], coverage)
+    Returns each way's rates, and the matrix that takes its people there.
+    """
+    ranked = np.argsort(-ageing, axis=1, kind="stable")[:, : (ageing > 0).sum(axis=1).max()].swapaxes(0, 1)
+    rates = [ca.DM(np.take_along_axis(ageing, targets[:, None], axis=1).ravel()) for targets in ranked]
+    groups = np.arange(ageing.shape[1])[:, None]
+    return rates, [ca.DM(by_stratum(1.0 * (groups == targets[:, None]) * (ageing > 0))) for targets in ranked]
+
+
+class VitalEvents:
+    def __init__(self, stages: Stages, turnover: Turnover) -> None:
+        self._turnover = turnover
+        rates, self._destinations = _ways_up(turnover.demography.ageing)
+        self._ways = in_turn([*rates, ca.DM(turnover.demography.death_rates.ravel())])
+        shares = [chance for _, targets in turnover.routine_moves for chance in in_turn(list(targets.values()))]
+        self._given = stages.reading([*(flow.people for flow in turnover.births), *shares])
+        self._happen = stages.moving(self._move, self._given)
+
+    def __call__(self, herd: Any, context: Any) -> Any:
+        return self._happen(herd, self._given(herd, herd, context))
+
+    def _move(self, herd: Herd, given: list[Any]) -> None:
+        turnover, dice, listed = self._turnover, herd.dice, iter(given)
+        entering = {flow.target: dice.poisson(next(listed)) for flow in turnover.births}
+        for name in turnover.living:
+            left = dice.binomial(herd.sizes[name], -ca.expm1(-turnover.leaving))
+            aged = (matrix @ people for matrix, people in zip(self._destinations, split(dice, left, self._ways)))
+            entering[name] = sum(aged, entering.get(name, 0))
+            herd.sizes[name] += entering[name] - left
+        for (source, targets), coverage in zip(turnover.routine_moves, turnover.routine_coverages):
+            dosed = dice.binomial(entering[source], ca.DM(coverage))
             herd.sizes[source] -= dosed
-            herd.share_out(dosed, {target: next(shares) for target in targets}, herd.dice)
+            for target, people in zip(targets, split(dice, dosed, list(islice(listed, len(targets) - 1)))):
+                herd.arrive(target, people)

@@ -113,9 +113,9 @@ class Corners:
 
     def _along(self, point: Point) -> tuple[np.ndarray, _Delivery]:
         """The pools on each day and after the last, and what they let through."""
-        (run,) = point.runs
-        table, contexts = (np.vstack([daily, daily[-1:]]) for daily in (run.table, run.contexts))
-        read = self._pools.each(run.states, table, contexts).reshape(len(table), 2, *self._shape[1:])
+        run = point.run
+        table, contexts = (np.vstack([daily, daily[-1:]]) for daily in (run.table, run.contexts[0]))
+        read = self._pools.each(run.states[0], table, contexts).reshape(len(table), 2, *self._shape[1:])
         pools = read[:, 0].clip(0)
         rooms = read[:-1, 1]
         given = self._doses_in(run.table).clip(0)

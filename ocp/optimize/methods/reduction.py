@@ -77,7 +77,7 @@ def _is_core(model: ScalarModel, terms: Terms, state: ca.SX) -> np.ndarray:
 
 def reduction(problem: Problem, point: Point, model: ScalarModel) -> Reduction:
     # With a few more doses everywhere, every state that can be above 0 is.
-    sizes = np.maximum.accumulate(np.abs(problem.at(point.decisions + METHOD.probe).runs[0].states))
+    sizes = np.maximum.accumulate(np.abs(problem.at(point.decisions + METHOD.probe).run.states[0]))
     state = ca.SX.sym("x", sizes.shape[1])
     alive = sizes[-1] > 0
     terms = model.terms(np.flatnonzero(alive), state[np.flatnonzero(alive).tolist()])

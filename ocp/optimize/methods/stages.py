@@ -75,7 +75,7 @@ class Stages:
         self.states, self.totals = len(reduced.core), len(response.totals)
         self.contexts = response.contexts(setting, problem.width)
         self.scale = reduced.sizes[-1]
-        self._path = point.runs[0].states[:, reduced.core] / self.scale
+        self._path = point.run.states[0][:, reduced.core] / self.scale
         self.first_state = response.first_state(setting)[reduced.core] / self.scale
         self._first_passive = response.first_state(setting)[reduced.passive]
         self.flow, self.pulse, self.levels, self.pools = self._compiled(model)

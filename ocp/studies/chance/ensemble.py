@@ -17,7 +17,7 @@ from ocp.studies.uncertainty.possibilities import Possibilities, to_optimise_ove
 from ocp.threads import cores, in_parallel
 
 FRESH, SEARCHED, TRIED = range(3)  # streams of luck, so that one can judge what the other chose
-_BLOCK_NUMBERS = 64_000  # in the state of the runs that are stepped together: more would leave the processor's cache
+_BLOCK_NUMBERS = 400_000  # in the state of the runs that are stepped together
 _BLOCK_CONTEXTS = 10_000_000  # numbers in their contexts, where each run has its own
 _KEPT_CONTEXTS = 40_000_000
 

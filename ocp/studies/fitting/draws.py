@@ -6,7 +6,7 @@ random point spreads whatever the data leave open over its range (randomised max
 """
 
 import numpy as np
-from scipy.optimize import lsq_linear
+from scipy.optimize import nnls
 
 from ocp.deadline import Say
 from ocp.errors import warn
@@ -22,16 +22,30 @@ class _Line:
     """The residuals as a straight line, whose slopes serve for as many steps as they are good for."""
 
     def __init__(self, jacobian: np.ndarray, pull: float) -> None:
-        self._basis, self._triangle = np.linalg.qr(np.vstack([jacobian, pull * np.eye(jacobian.shape[1])]))
-        self._lengths = np.linalg.norm(self._triangle, axis=0)
+        self._slopes = np.vstack([jacobian, pull * np.eye(jacobian.shape[1])])
+        self._triangle = np.linalg.qr(self._slopes, mode="r")
+        self._inverse = np.linalg.inv(self._triangle)
+
+    def _within_bounds(self, free: np.ndarray) -> np.ndarray:
+        """The positions nearest in the line's squares, by Lawson and Hanson's least-distance programming."""
+        lengths = np.linalg.norm(self._inverse, axis=1)
+        excess = np.append(-free, free - 1) / np.tile(lengths, 2)
+        if excess.max() <= 0:
+            return free
+        normals = self._inverse.T / lengths
+        matrix, last = np.vstack([np.hstack([normals, -normals]), excess / excess.max()]), np.eye(len(free) + 1)[-1]
+        prices = nnls(matrix, last, maxiter=100 * len(free))[0]
+        left = matrix @ prices - last
+        positions = free - excess.max() * self._inverse @ left[:-1] / left[-1]
+        on_low, on_high = np.split(prices > 0, 2)
+        return np.where(on_low, 0, np.where(on_high, 1, positions.clip(0, 1)))
 
     def best(self, positions: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, float]:
         """The positions with the least squares on the line, and by how much those would fall."""
-        reduced = self._basis.T @ residuals
-        lengths = self._lengths
-        bounds = (-positions * lengths, (1 - positions) * lengths)
-        step = lsq_linear(self._triangle / lengths, -reduced, bounds, method="bvls")
-        return (positions + step.x / lengths).clip(0, 1), float(reduced @ reduced - 2 * step.cost)
+        reduced = residuals @ self._slopes @ self._inverse
+        found = self._within_bounds(positions - self._inverse @ reduced)
+        left = reduced + self._triangle @ (found - positions)
+        return found, float(reduced @ reduced - left @ left)
 
 
 class _Bootstrap:

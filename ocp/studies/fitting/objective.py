@@ -45,12 +45,13 @@ class Objective:
         origin = {unknown.name: unknown.value(np.zeros(len(unknown.labels))) for unknown in unknowns}
         directions = [origin | {u.name: u.value(unit)} for u in unknowns for unit in np.eye(len(u.labels))]
         declared = system.declaration
-        totals, levels = ([each for each in series if each.kind == kind] for kind in ("total", "level"))
-        count = system.scenario.strata.count
-        self._outputs = {each.name: np.s_[n * count : (n + 1) * count] for n, each in enumerate([*totals, *levels])}
+        self._observed = {
+            kind: list(dict.fromkeys(each.outcome for each in series if each.kind == kind))
+            for kind in ("total", "level")
+        }
         outputs = [
-            stacked([outcomes[each.outcome].value for each in own])
-            for own, outcomes in ((totals, declared.totals), (levels, declared.levels))
+            stacked([outcomes[name].value for name in names])
+            for names, outcomes in zip(self._observed.values(), (declared.totals, declared.levels))
         ]
         self._tangents = Tangents(system, outputs[0], outputs[1], origin, directions)
 
@@ -85,14 +86,20 @@ class Objective:
         return np.concatenate(self.residual_parts(point))
 
     def jacobian(self, positions: np.ndarray, point: Epidemic) -> np.ndarray:
-        daily = self._tangents(point.values, point.setting, self.plan, point.trajectory)
+        found = self._tangents(point.values, point.setting, self.plan, point.trajectory)
+        count = self.system.scenario.strata.count
+        daily = {
+            (kind, name): blocks[..., place * count : (place + 1) * count]
+            for (kind, names), blocks in zip(self._observed.items(), found)
+            for place, name in enumerate(names)
+        }
         reported = [unknown.labels[0] for unknown in self.unknowns[self._of_model :]]
         blocks = []
         for series in self.series:
             counted = series.counted(point.trajectory)
             share = point.shares.get(series.name, 1.0)
             seen = series.seen
-            of_model = series.expected_slopes(counted, share, daily[:, self._outputs[series.name]])[seen]
+            of_model = series.expected_slopes(counted, share, daily[series.kind, series.outcome])[seen]
             of_shares = np.outer(counted[seen], [name == series.name for name in reported])
             slopes = series.errors.slopes(series.expected(counted, share)[seen], series.values[seen])
             blocks.append(series.weight * (slopes @ np.hstack([of_model, of_shares])))

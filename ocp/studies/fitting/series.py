@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ocp.model.trajectory import Trajectory
 from ocp.scenario.recipe import SeriesKind
@@ -69,11 +70,15 @@ class Series:
     def before(self, day: int) -> "Series":
         return self.rows(self.last_days < day)
 
+    @cached_property
+    def _sparse_window(self) -> sparse.csr_array:
+        return sparse.csr_array(self.window)
+
     def counted(self, trajectory: Trajectory) -> np.ndarray:
         """The model's counts as rows by cells, before a fitted reporting share, and before shares are scaled."""
         details = trajectory.details()
         daily = details.levels[self.outcome] if self.kind == "level" else details.totals[self.outcome]
-        return self.window @ (daily[: self.window.shape[1]] @ self.coverage.T)
+        return self._sparse_window @ (daily[: self.window.shape[1]] @ self.coverage.T)
 
     def _row_sums(self, counted: np.ndarray) -> np.ndarray:
         return np.maximum((counted * self.seen).sum(axis=1, keepdims=True), 1e-30)
@@ -85,8 +90,9 @@ class Series:
         return share * counted
 
     def expected_slopes(self, counted: np.ndarray, share: float, daily: np.ndarray) -> np.ndarray:
-        """The slopes of the expected values, as rows by cells by directions, from those of each day and stratum."""
-        change = self.coverage @ np.tensordot(self.window, daily[: self.window.shape[1]], 1)
+        """The slopes of the expected values, as rows by cells by directions, from directions by days by strata."""
+        by_cell = (daily[:, : self.window.shape[1]] @ self.coverage.T).transpose(1, 2, 0)
+        change = (self._sparse_window @ by_cell.reshape(len(by_cell), -1)).reshape(-1, *by_cell.shape[1:])
         if not self.shares:
             return share * change
         sums = self._row_sums(counted)
