@@ -66,6 +66,11 @@ class Program:
     def _run(self, basis: highspy.HighsBasis | None, presolve: bool) -> highspy.HighsModelStatus:
         highs = self._highs
         highs.setOptionValue("presolve", "on" if presolve else "off")
+        # Costs that HiGHS perturbs are far from the last ones where they are tiny, and the basis is then of no use.
+        # Without that it might stall, so it has only so many steps.
+        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(basis is None))
+        most_steps = highspy.kHighsIInf if basis is None else PROGRAMS.warm_steps * highs.getNumCol()
+        highs.setOptionValue("simplex_iteration_limit", most_steps)
         if basis is not None and highs.setBasis(basis) == highspy.HighsStatus.kError:
             highs.clearSolver()
         if highs.run() == highspy.HighsStatus.kError:

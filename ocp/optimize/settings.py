@@ -44,6 +44,7 @@ class ProgramSettings(NamedTuple):
 
     tolerance: float = 1e-9  # of a day's supply, so far below one dose
     presolve_above: int = 2000  # columns
+    warm_steps: int = 10  # for each column, before a program is solved afresh
     cost_of_more: float = 2.0  # in a projection: of raising a decision, against cutting one
     cost_of_new: float = 50.0  # and of starting one
 
