@@ -108,6 +108,15 @@ def _require_room(method: Method, cost: _ExactCost) -> None:
         )
 
 
+def _are_regions_apart(problem: Problem) -> bool:
+    """Whether the Hessian has little between them: they are independent, or each is one of many."""
+    scenario = problem.response.system.scenario
+    count = len(scenario.strata.regions)
+    if count < METHOD.several_regions or not all(measure.by_region for measure in scenario.measures):
+        return False
+    return count >= METHOD.many_regions or problem.response.scaled.has_independent_regions
+
+
 def choose_method(problem: Problem, options: Options, second_try: bool = False) -> Method:
     """The options' method, or auto's choice. It is refused if it would not fit."""
     response = problem.response
@@ -124,15 +133,12 @@ def choose_method(problem: Problem, options: Options, second_try: bool = False) 
     plateau = bool(scenario.measures and response.peaks)
     allowance = METHOD.plateau_allowance if plateau else 1
     exact_may_pay = not robust and problem.space.size > METHOD.few_decisions
-    has_many_regions = len(scenario.strata.regions) >= METHOD.many_regions
-    by_region = has_many_regions and not response.drains and response.scaled.has_independent_regions
     # Many quasi-Newton steps cost less than a few exact ones, so auto keeps those for where they are needed.
     wants_exact = exact_may_pay and (not auto or plateau or second_try)
     may_shoot = exact_may_pay and not response.drains and cost.effort(segment_days) <= allowance
     if auto:
         name = "multiple-shooting" if may_shoot and wants_exact else "single-shooting"
     exact = name != "single-shooting" or (wants_exact and cost.effort(cost.days) <= allowance)
-    by_region = by_region and not exact
     method = Method(
         name=name,
         exact=exact,
@@ -143,7 +149,7 @@ def choose_method(problem: Problem, options: Options, second_try: bool = False) 
         degree=options.degree,
         # Campaigns that are years apart meet sharp corners, and each shifts the next outbreak. They are few.
         measures_first=not exact and bool(scenario.demography and scenario.stages),
-        by_region=by_region,
+        by_region=not exact and not response.drains and _are_regions_apart(problem),
     )
     _require_room(method, cost)
     return method

@@ -53,20 +53,22 @@ class _Standings:
         overdrawn = self._pool_prices @ problem.overdraft(point).clip(0)
         return problem.smooth(point)[0] + overdrawn + self._cap_prices @ problem.cap_excess(point).clip(0)
 
-    def share_a_valley(self, one: Point, other: Point) -> bool:
+    def share_a_valley(self, one: Point, other: Point, level: float) -> bool:
         halfway = self._problem.at((one.decisions + other.decisions) / 2)
-        return self(halfway) <= (self(one) + self(other)) / 2 + RACE.level
+        return self(halfway) <= (self(one) + self(other)) / 2 + level
 
 
 def _drop_the_needless(problem: Problem, runners: Sequence[Runner], before: dict[Runner, Point]) -> None:
     standing = _Standings(problem, runners)
     leader, *others = sorted(runners, key=lambda each: standing(each.screened.point))
     best = standing(leader.screened.point)
+    # With ample supply the leader leaves far less at stake than the baselines do, and lower hills then matter.
+    stake = float(np.clip(best / 100, RACE.least_stake, 1))
 
     def verdict(runner: Runner) -> str:
         point = runner.screened.point
         gain = abs(standing(before[runner]) - standing(point))
-        if gain < RACE.settled and standing.share_a_valley(point, leader.screened.point):
+        if gain < stake * RACE.settled and standing.share_a_valley(point, leader.screened.point, stake * RACE.level):
             return JOINED
         return BEHIND if standing(point) - best > max(RACE.catch_up_rounds * gain, RACE.far) else ""
 

@@ -85,6 +85,7 @@ class RaceSettings(NamedTuple):
     settled: float = 0.1  # per cent gained in a round; a start that still falls can hide a low hill
     level: float = 0.02  # per cent: a hill below this parts no starts
     far: float = 1.0  # per cent behind
+    least_stake: float = 0.1  # of the baselines': the leader's, by which `settled` and `level` are scaled
     catch_up_rounds: int = 8
 
 
@@ -110,7 +111,8 @@ class MethodSettings(NamedTuple):
     affordable_flops: float = 4e10  # for one exact Hessian
     affordable_stages: int = 400  # each is chained in Python; beyond this, many quasi-Newton steps cost less
     plateau_allowance: int = 12  # times both, where measures hold a peak at its cap
-    many_regions: int = 4  # from so many on, independent regions each get a block of the Hessian
+    several_regions: int = 4  # from so many on, independent regions each get a block of the Hessian
+    many_regions: int = 12  # and from so many on, joined ones too
     few_decisions: int = 100  # a quasi-Newton estimate learns so few directions quickly
     collocation_bytes: int = 60  # for each entry of an element's block in IPOPT's factors
     shooting_bytes: int = 120  # the same for a segment

@@ -1,4 +1,4 @@
-"""The Hessian where only limits tie the regions: a block for each, and nothing between them.
+"""The Hessian where little but the limits ties the regions: a block for each, and nothing between them.
 
 Every step then teaches each block something (Griewank and Toint's partitioned update), and one difference of the
 gradient measures a column of them all. So the number of steps hardly grows with the regions.
