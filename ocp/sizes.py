@@ -1,5 +1,9 @@
 """The largest inputs that are accepted. Beyond them, refusal is quick and cheap."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 from ocp.errors import InputError
 from ocp.messages import Message
 
@@ -22,8 +26,21 @@ MAX_CROSSED_CELLS = 1_000
 MAX_SAMPLES = 100_000
 MAX_RUNS = 100_000
 MAX_FIT_DRAWS = 10_000
+_OWN_FILES = 50  # times the limits on a file: enough for the schedule of the largest run
+_allowance = ContextVar("allowance", default=1)
+
+
+@contextmanager
+def of_own_file(is_own: bool = True) -> Iterator[None]:
+    """Within it a file is read that `ocp` wrote, and must open again however large its run was."""
+    token = _allowance.set(_OWN_FILES if is_own else 1)
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
+    limit *= _allowance.get()
     if count > limit:
         raise InputError(Message("above-limit", what=what, count=count, limit=limit, remedy=remedy))

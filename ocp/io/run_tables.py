@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ocp import sizes
 from ocp.io.spreadsheets import without_zeros
 from ocp.io.tables.opening import open_table
 from ocp.io.values.measure_table import COLUMNS
@@ -55,10 +56,15 @@ def schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
 
 
 def brief_schedule_table(system: System, doses: np.ndarray) -> pd.DataFrame:
-    """Without its rows of 0."""
-    days = np.union1d(np.flatnonzero(doses.any(axis=(1, 2))), _listed_days(system.scenario, doses)[-1:])
-    table = by_dose_table(system, {"doses": doses.astype(np.int64)}, days)
-    return without_zeros(table, keep_end=bool(system.scenario.follow_up_days))
+    """Without its rows of 0, but for one on each day that has no doses."""
+    days = _listed_days(system.scenario, doses)
+    has_doses = doses[days].any(axis=(1, 2))
+    first_row = by_dose_table(system, {"doses": doses.astype(np.int64)}, days[:1])[:1]
+    dates = pd.Timestamp(system.scenario.start) + pd.to_timedelta(days[~has_doses], unit="D")
+    parts = [first_row.loc[[0] * len(dates)].assign(date=dates, doses=0)]
+    if has_doses.any():
+        parts.append(without_zeros(by_dose_table(system, {"doses": doses.astype(np.int64)}, days[has_doses]), False))
+    return pd.concat(parts).sort_values("date", kind="stable")
 
 
 def measure_table(system: System, strengths: np.ndarray) -> pd.DataFrame | None:
@@ -76,7 +82,8 @@ def measure_table(system: System, strengths: np.ndarray) -> pd.DataFrame | None:
 
 def stored_schedule(folder: Path) -> pd.DataFrame:
     """A run's schedule, read without its model."""
-    table = open_table(folder / "schedule.csv")
+    with sizes.of_own_file():
+        table = open_table(folder / "schedule.csv")
     names = ["region", "age_group", *(["product"] if "product" in table.titles else [])]
     labels = {name: list(map(text_of, table.cells(table.column(name)))) for name in names}
     counts = {name: table.numbers(table.column(name), counts=True).astype(np.int64) for name in ("dose", "doses")}

@@ -12,10 +12,10 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ocp.kernel.graph import ZERO, Argument, Constant, Elementwise, Graph, Node, NotCompilable, Product, Selection
+from ocp.kernel.graph import ZERO, Argument, Constant, Elementwise, Graph, MatrixProduct, Node, NotCompilable, Selection
 from ocp.kernel.places import Places
 from ocp.kernel.scalars import Scalars
-from ocp.kernel.terms import Terms, terms_of
+from ocp.kernel.terms import ProductTerms, terms_of
 
 Answer = Callable[[], list[int]]  # the number of each row that was asked for, once the nodes before it are written
 _MOST_OPERATIONS = 150_000  # which take about five seconds to compile
@@ -65,7 +65,7 @@ class _Folding:
             return self._elementwise(node, rows)
         if isinstance(node, Selection):
             return self._selection(node, rows)
-        assert isinstance(node, Product)
+        assert isinstance(node, MatrixProduct)
         terms = terms_of(node, rows)
         return self._join(terms) if terms.joins_regions else self._sums(terms)
 
@@ -106,7 +106,7 @@ class _Folding:
 
         return answer
 
-    def _sums(self, terms: Terms) -> Answer:
+    def _sums(self, terms: ProductTerms) -> Answer:
         targets, factors = terms.within_regions()
         left, right = (self.ask(operand, rows) for operand, rows in zip(terms.product.operands, factors))
         count, computed = len(terms.asked), self.scalars.computed
@@ -119,7 +119,7 @@ class _Folding:
 
         return answer
 
-    def _join(self, terms: Terms) -> Answer:
+    def _join(self, terms: ProductTerms) -> Answer:
         operand, rows, matrix, spread = terms.between_regions()
         sent = self.ask(operand, rows)
         if spread is None:

@@ -76,7 +76,7 @@ class Selection(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Product(Node):
+class MatrixProduct(Node):
     operands: tuple[Node, Node]
     patterns: tuple[Pattern, Pattern]
     pattern: Pattern
@@ -147,7 +147,9 @@ class Graph:
         sources = np.flatnonzero(targets != ZERO)
         matrix = Pattern((size, operand.size), sources * size + targets[sources])
         vector, result = (Pattern((count, 1), np.arange(count)) for count in (operand.size, size))
-        return self._add(Product(size, (self._constant(np.ones(len(sources))), operand), (matrix, vector), result))
+        return self._add(
+            MatrixProduct(size, (self._constant(np.ones(len(sources))), operand), (matrix, vector), result)
+        )
 
     def _of_matrices(self, operation: int, matrix: ca.MX, operands: list[Node]) -> list[Node]:
         if operation in (ca.OP_VERTSPLIT, ca.OP_HORZSPLIT, ca.OP_DIAGSPLIT):
@@ -186,6 +188,6 @@ class Graph:
             case ca.OP_MTIMES:
                 patterns = Pattern.of(matrix.dep(1)), Pattern.of(matrix.dep(2))
                 return self._sum(
-                    first, self._add(Product(first.size, (operands[1], last), patterns, Pattern.of(matrix)))
+                    first, self._add(MatrixProduct(first.size, (operands[1], last), patterns, Pattern.of(matrix)))
                 )
         raise NotCompilable

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ocp.kernel.graph import ZERO, Constant, Node, NotCompilable, Product
+from ocp.kernel.graph import ZERO, Constant, MatrixProduct, Node, NotCompilable
 
 _MOST_TERMS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
-    product: Product
+class ProductTerms:
+    product: MatrixProduct
     asked: np.ndarray  # rows by regions: places among the distinct entries
     factors: tuple[np.ndarray, np.ndarray]  # distinct entries by terms: indices in each operand, or ZERO in both
 
@@ -90,7 +90,7 @@ def _partners(lines: np.ndarray, inner: np.ndarray, count: int, width: int) -> n
     return table
 
 
-def terms_of(product: Product, rows: np.ndarray) -> Terms:
+def terms_of(product: MatrixProduct, rows: np.ndarray) -> ProductTerms:
     """They are listed from the operand that has fewer in a line."""
     entries, asked = np.unique(rows, return_inverse=True)
     left, right = product.patterns
@@ -105,4 +105,4 @@ def terms_of(product: Product, rows: np.ndarray) -> Terms:
     of_left, of_right = left.index(row[:, None], inner), right.index(inner, column[:, None])
     is_term = (inner != ZERO) & (of_left != ZERO) & (of_right != ZERO)
     factors = np.where(is_term, of_left, ZERO), np.where(is_term, of_right, ZERO)
-    return Terms(product, asked.reshape(rows.shape), factors)
+    return ProductTerms(product, asked.reshape(rows.shape), factors)

@@ -65,4 +65,4 @@ class Batch:
         """Each plan's outcomes with the scenario's own values, and the doses that it delivers."""
         series, (delivered,) = self._run(self._tables(plans), [self._system.nominal])
         outcomes = {name: values[0] for name, values in self.outcomes(series).items()}
-        return outcomes, delivered.reshape(len(plans), -1, *self._system.dose_shape)
+        return outcomes, delivered.reshape(len(plans), plans[0].days, *self._system.dose_shape)

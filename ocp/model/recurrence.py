@@ -42,7 +42,7 @@ class _ByCasadi:
         self._widths = [step.numel_out(index) for index in range(step.n_out())]
         self._block_days = int(np.clip(_BLOCK_NUMBERS // (step.numel_in() + step.numel_out()), 1, 64))
 
-    def _block(self, days: int) -> Call:
+    def block(self, days: int) -> Call:
         if days not in self._blocks:
             self._blocks[days] = Call(self._step.mapaccum(days, {"base": -1}) if days > 1 else self._step)
         return self._blocks[days]
@@ -56,7 +56,7 @@ class _ByCasadi:
             count = min(self._block_days, days - day)
             row = day if all_states else 0
             outputs = [states[row + 1 : row + 1 + count], *(each[day : day + count] for each in results)]
-            self._block(count).write(outputs, [states[row], *(each[day : day + count] for each in daily)])
+            self.block(count).write(outputs, [states[row], *(each[day : day + count] for each in daily)])
             if not all_states:
                 states[0] = states[count]
         return [states if all_states else states[0], *results]
@@ -90,3 +90,9 @@ class Recurrence:
 
     def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = False) -> list[np.ndarray]:
         return self.runner(first, *daily, all_states=all_states)
+
+    def once(self, state: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+        """One day of one copy, for a caller that decides each day anew."""
+        if isinstance(self.runner, _ByCasadi):
+            return self.runner.block(1)(state, *values)
+        return self.runner(state, *(each[None] for each in values))

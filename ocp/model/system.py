@@ -28,7 +28,7 @@ from ocp.scenario.doses import DoseRecords
 from ocp.scenario.scenario import Scenario
 
 _USUAL_RUNS = 30  # of a system: for its baselines, its checks and the search for a rule
-_RUNS_IF_FREE = 500  # as in a fit
+_USUAL_SETTINGS = 20  # in which a plan is run, where parameters are free
 _DETAILS_KEPT_UP_TO = 2_000_000  # compartments times strata times days
 
 
@@ -62,6 +62,11 @@ class System:
         }
         self._levels = stacked([level.value for level in declared.levels.values()])
 
+    @property
+    def usual_days(self) -> int:
+        """Those that are simulated to judge one plan."""
+        return self.scenario.counted_days * (_USUAL_SETTINGS if self.free else 1)
+
     def stepped(self, values: Mapping[str, Any]) -> "System":
         """The same model with another integrator or step. Declaring it does not depend on those."""
         declared = copy(self.declaration)
@@ -78,14 +83,12 @@ class System:
         places = [*step.levels.results, self.layout.dose_places, declared.strata_places(declared.strata.count)]
         read = step.formula("read", outputs, places)
         return step.recurrence(
-            lambda *values: [*step(*values), *read(*values)],
-            [*step.results, *places],
-            (_RUNS_IF_FREE if self.free else _USUAL_RUNS) * self.scenario.counted_days,
+            lambda *values: [*step(*values), *read(*values)], [*step.results, *places], _USUAL_RUNS * self.usual_days
         )
 
     def step(self, state: np.ndarray, row: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
         """The next state, and the day's totals."""
-        return self._days(state.ravel(), row[None], context[None])[:2]
+        return self._days.once(state.ravel(), row, context)[:2]
 
     @cached_property
     def read(self) -> Call:
@@ -293,8 +296,8 @@ class System:
         held, available = map(np.vstack, zip((held, available), self.read(states[-1], setting.contexts[-1])))
         totals = dict(zip(declared.totals, sums.reshape(days, -1, count).transpose(1, 0, 2)))
         levels = dict(zip(declared.levels, held.reshape(days + 1, len(declared.levels), count).transpose(1, 0, 2)))
-        by_day = -1, *self.dose_shape
-        return Details(totals, levels, states), delivered.reshape(by_day), available.reshape(by_day)
+        delivered, available = (each.reshape(len(each), *self.dose_shape) for each in (delivered, available))
+        return Details(totals, levels, states), delivered, available
 
     def run(self, plan: Plan, setting: Setting | None = None) -> Trajectory:
         """Simulates a plan with the scenario's own integrator."""

@@ -21,7 +21,7 @@ from ocp.optimize.settings import SMOOTHING
 from ocp.scenario.measures import RESTRICTION
 
 WASTE = "doses for nobody"  # a total that the response adds to the model's own
-_USUAL_PASSES = 300  # of a solve
+_USUAL_PASSES = 100  # of a solve through one response, each way
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,9 @@ class Response:
         self.first_pool = len(self.totals) + len(self.peaks) * self.days
         self.size = self.first_pool + self.pool.numel()
 
-        self._forward, self._backward = _passes(step, dosing.leaving() if self.drains else stacked([]), self.days)
+        self._forward, self._backward = _passes(
+            step, dosing.leaving() if self.drains else stacked([]), system.usual_days
+        )
         self.stages = self.days * scenario.steps_per_day * len(equations.tableau.b)
         self._trickle = _trickle(system, dosing.group_sizes) if dosing.shortage == "scaled" else 0
         self.passes = [0.0, 0.0]  # forward and backward. One that stops early counts in part.

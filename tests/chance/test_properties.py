@@ -65,7 +65,7 @@ def test_the_mean_of_a_large_population_is_the_equations(name):
 
 
 @pytest.mark.parametrize(("count", "neighbours"), [(3, 1), (11, 0), (11, 2)])
-def test_districts_have_the_same_runs_on_any_cores_and_stage_by_stage(count, neighbours, tmp_path, monkeypatch):
+def test_districts_have_the_same_runs_on_any_cores_and_phase_by_phase(count, neighbours, tmp_path, monkeypatch):
     campaign = Campaign.of(ocp.load(districts(tmp_path, count, neighbours, days=40), {"initial_infected": 0.01}))
     system, rollout = campaign.system, Baselines(campaign).strategy("pro-rata")
     monkeypatch.setattr("ocp.kernel.kernel._WORTH_A_THREAD", 1)

@@ -117,11 +117,18 @@ def test_steps_keep_to_the_linear_limits_once_they_have_met_them(monkeypatch):
 
 
 def test_the_corners_save_ipopt_steps(monkeypatch):
-    knowing = ocp.solve("netherlands", "deaths", starts=1, advice=False)
+    """One solve's count is much a matter of luck, so three are added up."""
+
+    def solved():
+        results = [ocp.solve("netherlands", aim, starts=1, advice=False) for aim in ("deaths", "infections", "icu")]
+        values = [each.summary["objective_value"] for each in results]
+        return sum(each.starts["iterations"].iloc[-1] for each in results), values
+
+    knowing, found = solved()
     monkeypatch.setattr("ocp.optimize.methods.single_shooting.corners_apply", lambda _: False)
-    learning = ocp.solve("netherlands", "deaths", starts=1, advice=False)
-    assert knowing.starts["iterations"].iloc[-1] < 0.7 * learning.starts["iterations"].iloc[-1]
-    assert knowing.outcomes["deaths"] == pytest.approx(learning.outcomes["deaths"], rel=2e-4)
+    learning, also_found = solved()
+    assert knowing < 0.7 * learning
+    assert found == pytest.approx(also_found, rel=2e-4)
 
 
 def test_steps_do_not_jam_at_the_bounds(tmp_path):

@@ -10,6 +10,7 @@ from ocp.model.recurrence import Recurrence
 from ocp.optimize.optimizer import Optimizer
 from ocp.optimize.race import Runner, _Standings
 from ocp.optimize.screen import unscreened
+from ocp.optimize.settings import RACE
 from ocp.options import Options
 from ocp.plan.goal import Goal
 from ocp.policy.baselines import Baselines
@@ -36,8 +37,8 @@ def test_a_hill_keeps_starts_apart(plain):
     problem = Optimizer(baselines, Options(), Deadline()).problem(Goal({"infections": 1}), 4e5)
     east, nearly_east, west = (unscreened(problem, np.array(shares)) for shares in ([1, 0], [0.995, 0.005], [0, 1]))
     standings = _Standings(problem, [Runner(east, iter(()))])
-    assert standings.share_a_valley(east.point, nearly_east.point)
-    assert not standings.share_a_valley(east.point, west.point)
+    assert standings.share_a_valley(east.point, nearly_east.point, RACE.level)
+    assert not standings.share_a_valley(east.point, west.point, RACE.level)
 
 
 def test_a_start_that_still_falls_is_not_stopped_short_of_a_better_optimum(country):

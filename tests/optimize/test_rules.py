@@ -44,9 +44,12 @@ class Landscape:
     cap_excess = overdraft
 
 
-def fate(height, earlier, now):
-    """What becomes of a start that went from one place to another in a round, while the leader lies at 0."""
-    problem, nothing = Landscape(height), np.zeros(0)
+def fate(height, earlier, now, left=100):
+    """What becomes of a start that went from one place to another in a round, while the leader lies at 0.
+
+    That has so many per cent of the stake `left`.
+    """
+    problem, nothing = Landscape(lambda x: left + height(x)), np.zeros(0)
     leader, other = (
         race.Runner(screen.Screened(problem.at(x), nothing, nothing, nothing, 2), iter(())) for x in (0, now)
     )
@@ -76,6 +79,11 @@ def two_valleys(x):
 )
 def test_a_start_is_stopped_only_when_it_has_nothing_more_to_tell(height, earlier, now, expected):
     assert fate(height, earlier, now) == expected
+
+
+def test_where_little_is_left_at_stake_a_start_must_have_settled_further():
+    assert fate(bowl, 0.55, 0.5, left=20) == ""
+    assert fate(bowl, 0.51, 0.5, left=20) == "joined another"
 
 
 def test_a_trust_region_grows_while_it_keeps_going_and_shrinks_on_a_turn():

@@ -28,11 +28,11 @@ class MergedNumber(float):
     """The number of a merged cell, in a row below its first."""
 
 
-class Formula(str):
+class CellFormula(str):
     """One for which its workbook stores no value."""
 
 
-_AS_READ = (Percentage, MergedNumber, Formula)
+_AS_READ = (Percentage, MergedNumber, CellFormula)
 
 
 def is_percentage(cell: Cell) -> bool:

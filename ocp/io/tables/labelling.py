@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.io.tables.account import LeftOut
-from ocp.io.tables.cells import Formula
+from ocp.io.tables.cells import CellFormula
 from ocp.io.tables.columns import date_column, holds_values, key_columns, unused_numbers, value_columns
 from ocp.io.tables.repeats import added_columns
 from ocp.io.tables.table import Table
@@ -45,7 +45,7 @@ def _labels(table: Table, column: int, are_ages: bool) -> tuple[np.ndarray, np.n
     if are_ages and re.search(r"\bdays?\b", table.words(column)) and not table.options.count_rows:
         raise table.error(Message("ages-in-days"), column=column)
     for cell in table.distinct(column):
-        if isinstance(cell, Formula):
+        if isinstance(cell, CellFormula):
             raise table.error(
                 Message("formula-without-value", cell=cell, no_stored_value=NO_STORED_VALUE),
                 table.cells(column).index(cell),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ocp import sizes
 from ocp.errors import InputError, suggest
-from ocp.io.tables.cells import Formula, MergedNumber, Percentage, Row, collect
+from ocp.io.tables.cells import CellFormula, MergedNumber, Percentage, Row, collect
 from ocp.io.tables.doubts import Unsettled
 from ocp.messages import Message
 
@@ -74,7 +74,7 @@ def xlsx_sheets(data: bytes, path: Path) -> dict[str, Sheet]:
 
     def value(stored: Any, written: Any) -> Any:
         if stored.value is None and written.data_type == "f" and stored.data_type != "str":  # "str" stores no text
-            return Formula(written.value if isinstance(written.value, str) else "=")
+            return CellFormula(written.value if isinstance(written.value, str) else "=")
         return _as_shown(stored.value, stored.number_format)
 
     def rows(page: Any) -> list[Row]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ocp import sizes
 from ocp.checking import Switch
 from ocp.errors import InputError, suggest
 from ocp.io.tables.across import turned
@@ -263,7 +264,8 @@ def read_doses(
         return table_doses(table_from_rows(key, titles, raw), groups)
     if not is_file(raw):
         raise InputError(Message("not-a-schedule-file", raw=raw))
-    table = open_table(raw, folder, OPTIONS)
+    with sizes.of_own_file(is_own):
+        table = open_table(raw, folder, OPTIONS)
     if is_own:
         table = replace(table, options=AS_WRITTEN)
     if not len(table):

@@ -13,7 +13,7 @@ from ocp.model.calls import stacked
 from ocp.model.chance.counting import Counted, count_name
 from ocp.model.chance.flows import FlowSteps
 from ocp.model.chance.herd import Herd
-from ocp.model.chance.stages import Stages
+from ocp.model.chance.phases import Phases
 from ocp.model.chance.vital_events import VitalEvents
 from ocp.model.declaration import Declaration, symbols_in
 
@@ -31,23 +31,23 @@ class ChanceDay:
         infections = {count_name(place) for place, flow in enumerate(declared.flows) if flow.infects}
         needed = symbols_in(stacked([*counted.totals.values(), *feeds.values()])) | infections
         counts = {name: symbol for name, symbol in counted.counts.items() if name in needed}
-        self._stages = stages = Stages(declared, counts)
-        self.infections = stages.rows_of(infections)
-        self._flows = FlowSteps(declared, stages, reservoirs, 1 / steps)
-        self._vital_events = VitalEvents(stages, declared.turnover) if declared.turnover else None
-        self._totals, self._levels = (stages.reading(each, True) for each in (list(counted.totals.values()), levels))
+        self._phases = phases = Phases(declared, counts)
+        self.infections = phases.rows_of(infections)
+        self._flows = FlowSteps(declared, phases, reservoirs, 1 / steps)
+        self._vital_events = VitalEvents(phases, declared.turnover) if declared.turnover else None
+        self._totals, self._levels = (phases.reading(each, True) for each in (list(counted.totals.values()), levels))
 
         events = [[counts[name] for name in sorted(symbols_in(fed) & counts.keys())] for fed in feeds.values()]
         self._fed = [(declared.flows[place].target, bool(own)) for place, own in zip(feeds, events)]
-        self._feeds = stages.reading([*feeds.values(), *map(sum, events)])
-        self._feed = stages.moving(self._feed_tallies, self._feeds) if feeds else None
+        self._feeds = phases.reading([*feeds.values(), *map(sum, events)])
+        self._feed = phases.moving(self._feed_tallies, self._feeds) if feeds else None
         try:
-            results = [stages.places, self._totals.places, self._levels.places]
+            results = [phases.places, self._totals.places, self._levels.places]
             self._days: Callable[..., list[np.ndarray]] = Kernel(
-                self._day, [stages.places, declared.context_places], results, has_many_copies=True
+                self._day, [phases.places, declared.context_places], results, has_many_copies=True
             )
         except NotCompilable:
-            self._days = self._stage_by_stage
+            self._days = self._phase_by_phase
 
     def _feed_tallies(self, herd: Herd, given: list[Any]) -> None:
         """Each of the step's events puts someone into a tally by chance. A feed without events is a Poisson one."""
@@ -71,7 +71,7 @@ class ChanceDay:
         totals = self._totals(0.5 * (morning + herd), herd + -1.0 * morning, context)
         return [herd, totals, self._levels(herd, herd, context)]
 
-    def _stage_by_stage(self, herd: np.ndarray, contexts: np.ndarray) -> list[np.ndarray]:
+    def _phase_by_phase(self, herd: np.ndarray, contexts: np.ndarray) -> list[np.ndarray]:
         daily = []
         for context in contexts.swapaxes(0, 1):
             herd, *outcomes = self._day(herd, context)
@@ -80,7 +80,7 @@ class ChanceDay:
 
     def first_herd(self, state: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """From compartments by runs by strata."""
-        herd = np.zeros((state.shape[1], self._stages.blocks, state.shape[2]))
+        herd = np.zeros((state.shape[1], self._phases.blocks, state.shape[2]))
         herd[:, : len(state)] = state.swapaxes(0, 1)
         herd[:, -1] = random.integers(_KEYS, size=state.shape[1:])
         return herd

@@ -16,7 +16,7 @@ import casadi as ca
 from ocp.model.chance.counting import count_name
 from ocp.model.chance.dice import Means, in_turn, split
 from ocp.model.chance.herd import Herd
-from ocp.model.chance.stages import Stages
+from ocp.model.chance.phases import Phases
 from ocp.model.declaration import Declaration, folded, symbols_in
 
 
@@ -65,13 +65,13 @@ def _layers(declared: Declaration, places: Sequence[int], continuous: Collection
 class FlowSteps:
     """`reservoirs` are the tallies that stay continuous. Their feeds are part of the step, which takes `days`."""
 
-    def __init__(self, declared: Declaration, stages: Stages, reservoirs: Collection[str], days: float) -> None:
+    def __init__(self, declared: Declaration, phases: Phases, reservoirs: Collection[str], days: float) -> None:
         flows, states = declared.flows, set(declared.states)
         moving = [place for place, flow in enumerate(flows) if flow.source]
         varying = [place for place in moving if flows[place].infects or symbols_in(flows[place].rate) & states]
         fixed = {place: folded(flows[place].rate) for place in moving if place not in varying}
         halves = {layer: layer.chances(fixed, days / 2) for layer in _layers(declared, list(fixed), reservoirs, True)}
-        self.fixed_chances = stages.reading([chance for chances in halves.values() for chance in chances])
+        self.fixed_chances = phases.reading([chance for chances in halves.values() for chance in chances])
         varying_layers = _layers(declared, varying, reservoirs, apart=False)
         feeds = [flow for flow in flows if flow.source is None and flow.target in reservoirs]
 
@@ -89,12 +89,12 @@ class FlowSteps:
                 herd.arrive(flow.target, days / 2 * amount)
 
         self._first_half, self._second_half = (
-            stages.moving(partial(move_fixed, order), self.fixed_chances) for order in (1, -1)
+            phases.moving(partial(move_fixed, order), self.fixed_chances) for order in (1, -1)
         )
-        self._rates = stages.reading([flows[place].rate for place in varying])
-        self._move_varying = stages.moving(move_varying, self._rates)
-        self._amounts = stages.reading([flow.people for flow in feeds])
-        self._feed = stages.moving(feed, self._amounts) if feeds else None
+        self._rates = phases.reading([flows[place].rate for place in varying])
+        self._move_varying = phases.moving(move_varying, self._rates)
+        self._amounts = phases.reading([flow.people for flow in feeds])
+        self._feed = phases.moving(feed, self._amounts) if feeds else None
         driving: set[Any] = set().union(*(symbols_in(ca.MX(declared.declared_flows[p].rate)) for p in varying))
         self._infects_at_once = any(flows[place].target in driving for place in varying if flows[place].infects)
 

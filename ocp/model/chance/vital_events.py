@@ -8,7 +8,7 @@ import numpy as np
 
 from ocp.model.chance.dice import in_turn, split
 from ocp.model.chance.herd import Herd
-from ocp.model.chance.stages import Stages
+from ocp.model.chance.phases import Phases
 from ocp.model.turnover import Turnover, by_stratum
 
 
@@ -24,13 +24,13 @@ def _ways_up(ageing: np.ndarray) -> tuple[list[Any], list[Any]]:
 
 
 class VitalEvents:
-    def __init__(self, stages: Stages, turnover: Turnover) -> None:
+    def __init__(self, phases: Phases, turnover: Turnover) -> None:
         self._turnover = turnover
         rates, self._destinations = _ways_up(turnover.demography.ageing)
         self._ways = in_turn([*rates, ca.DM(turnover.demography.death_rates.ravel())])
         shares = [chance for _, targets in turnover.routine_moves for chance in in_turn(list(targets.values()))]
-        self._given = stages.reading([*(flow.people for flow in turnover.births), *shares])
-        self._happen = stages.moving(self._move, self._given)
+        self._given = phases.reading([*(flow.people for flow in turnover.births), *shares])
+        self._happen = phases.moving(self._move, self._given)
 
     def __call__(self, herd: Any, context: Any) -> Any:
         return self._happen(herd, self._given(herd, herd, context))

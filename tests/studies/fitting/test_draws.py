@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import lsq_linear
 
 import ocp
 from benchmarks.intervals import TRUE_VALUES, write_case
+from ocp.studies.fitting.draws import _Line
 from ocp.studies.fitting.holdout import LEVELS, interval_score
 
 SHARE = {"low": 0, "high": 1}
@@ -90,3 +92,15 @@ def test_a_holdout_is_not_seen_and_is_scored_beside_a_flat_forecast(fitting, epi
     assert wrong.parameters.equals(right.parameters) and len(right.parameters) == 1
     assert any("worse than a flat forecast" in text for text in wrong.warnings)
     assert wrong.series["use"].value_counts().to_dict() == {"fitted": 49, "held out": 21}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_step_within_the_bounds_is_that_of_bounded_least_squares(seed):
+    random = np.random.default_rng(seed)
+    jacobian = random.normal(size=(40, 3)) @ random.normal(size=(3, 12)) * 10 ** random.uniform(-2, 3, 12)
+    positions, residuals = random.choice([0, 0.3, 1], 12), 10 ** random.uniform(-2, 2) * random.normal(size=52)
+    found, fall = _Line(jacobian, pull=0.1).best(positions, residuals)
+    slopes = np.vstack([jacobian, 0.1 * np.eye(12)])
+    expected = lsq_linear(slopes, -residuals, (-positions, 1 - positions), method="bvls", tol=1e-14)
+    np.testing.assert_allclose(found, positions + expected.x, atol=1e-6)
+    assert fall == pytest.approx(residuals @ residuals - 2 * expected.cost, rel=1e-6)

@@ -1,4 +1,4 @@
-"""The stages of a day by chance. One either reads the model's expressions or throws dice, and never does both.
+"""The phases of a day by chance. One either reads the model's expressions or throws dice, and never does both.
 
 So the kernel can throw the dice even for a model that only CasADi can evaluate.
 """
@@ -20,7 +20,7 @@ from ocp.model.chance.herd import Herd
 from ocp.model.declaration import Declaration
 
 
-class Stage:
+class Phase:
     """It is called on a tape's values, or else on arrays of runs by numbers. The first is a herd."""
 
     def __init__(self, formula: Formula, throws_dice: bool, origin: str) -> None:
@@ -44,7 +44,7 @@ class Stage:
         return self._on_arrays(*(np.broadcast_to(each, (len(values[0]), each.shape[-1])) for each in values))
 
 
-class Stages:
+class Phases:
     """Makes them. A herd's vector has the compartments, the `counts` of people who have moved so far, and the keys."""
 
     def __init__(self, declared: Declaration, counts: Mapping[str, Any]) -> None:
@@ -59,12 +59,12 @@ class Stages:
     def _herd(self, vector: Any) -> Herd:
         return Herd(list(self._declared.states), list(self._counts), ca.vertsplit(vector, self._strata))
 
-    def _stage(self, inputs: Sequence[Any], result: Any, places: Sequence[Any], throws_dice: bool) -> Stage:
+    def _phase(self, inputs: Sequence[Any], result: Any, places: Sequence[Any], throws_dice: bool) -> Phase:
         *arguments, of_result = places
-        formula = Formula(compiled("stage", inputs, [result]), arguments, [of_result])
-        return Stage(formula, throws_dice, self._declared.scenario.origin)
+        formula = Formula(compiled("phase", inputs, [result]), arguments, [of_result])
+        return Phase(formula, throws_dice, self._declared.scenario.origin)
 
-    def reading(self, expressions: Sequence[Any], by_region: bool = False) -> Stage:
+    def reading(self, expressions: Sequence[Any], by_region: bool = False) -> Phase:
         """From a herd for the compartments, another for the counts, and a context: a block for each expression."""
         declared = self._declared
         blocks = [ca.MX(each) * ca.DM.ones(self._strata) for each in expressions]
@@ -74,12 +74,12 @@ class Stages:
         sizes, moved = self._herd(inputs[0]).sizes, self._herd(inputs[1]).moved
         (result,) = model.call([*sizes.values(), *moved.values(), declared.context], True, False)
         places = (declared.region_places if by_region else declared.strata_places)(result.numel())
-        return self._stage(inputs, result, [self.places, self.places, declared.context_places, places], False)
+        return self._phase(inputs, result, [self.places, self.places, declared.context_places, places], False)
 
-    def moving(self, move: Callable[[Herd, list[Any]], None], given: Stage) -> Stage:
+    def moving(self, move: Callable[[Herd, list[Any]], None], given: Phase) -> Phase:
         """From a herd and what was read: the herd after `move` has changed it."""
         size = len(given.places) * given.places.shape[1]
         inputs = [ca.MX.sym("herd", self.blocks * self._strata), ca.MX.sym("given", size)]
         herd = self._herd(inputs[0])
         move(herd, ca.vertsplit(inputs[1], self._strata) if size else [])
-        return self._stage(inputs, herd.as_vector(), [self.places, given.places, self.places], True)
+        return self._phase(inputs, herd.as_vector(), [self.places, given.places, self.places], True)
