@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import earlier
-from benchmarks.catalogue import REOPENED, SLOWEST, followed_requests, ordinary_requests
+from benchmarks.catalogue import REOPENED, followed_requests, unseen_with_follow_up
 from benchmarks.measure import Measured, command, data_folder, show
+from benchmarks.ordinary import Request
 from benchmarks.requests import TITLES, on_one_core, row
-from benchmarks.synthetic import write_country
+from benchmarks.synthetic import write_country, write_towns
 from ocp.stakes import at_stake
 from ocp.threads import in_parallel
-from scripts.pages import markdown
 
+NO_RANGE = "--samples", 0  # which earlier releases do not compute
+_FOLLOW_UP_SECONDS = 60
 Summary = dict[str, Any]
 Loss = Callable[[Summary, Summary], float]
 Problems = dict[str, tuple[Sequence[object], Loss]]  # by title: a command's words, and how results are compared
@@ -57,21 +59,28 @@ def _front_loss(before: Summary, now: Summary) -> float:
     return front_loss(theirs, ours, np.array([before["baselines"]["none"][aim] for aim in aims]))
 
 
-def _measured(words: Sequence[object], loss: Loss, against: str | None) -> Measured:
+def measured(words: Sequence[object], loss: Loss, against: str | None, patience: float = 0) -> Measured:
+    """The earlier release's solve is stopped after `patience` times our own seconds, if that is given."""
+    now = command(*words, *(NO_RANGE if words[0] == "solve" and "--robust" not in words else ()))
     if against is None:
-        return command(*words)
-    before, now = command(*words, program=earlier.installed(against)), command(*words)
+        return now
+    limit = ["--time-limit", round(patience * now.seconds)] if patience else []
+    before = command(*words, *limit, program=earlier.installed(against))
     print(
         f"ocp {' '.join(map(str, words))}: {before.seconds:.1f} s at {against} and {now.seconds:.1f} s now, "
-        f"{before.seconds / now.seconds:.2f} times faster. Worse by {loss(before.summary, now.summary):+.3%}.",
+        f"{before.seconds / now.seconds:.2f} times faster. Worse by {loss(before.summary, now.summary):+.3%}. "
+        f"It had {before.gigabytes:.2f} GB, and ended {before.summary.get('status')}.",
         flush=True,
     )
     return now
 
 
 def _show_times(name: str, problems: Problems, against: str | None) -> None:
-    runs = {title: _measured(*problem, against) for title, problem in problems.items()}
-    rows = [[title, f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", run.summary["status"]] for title, run in runs.items()]
+    runs = {title: measured(*problem, against) for title, problem in problems.items()}
+    rows = [
+        [title, f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", run.summary.get("status", "")]
+        for title, run in runs.items()
+    ]
     show(name, pd.DataFrame(rows, columns=["Problem", "Seconds", "GB", "Status"]))
 
 
@@ -80,6 +89,8 @@ def cases(folder: Path, against: str | None = None) -> None:
     italy += ["--model", folder / "italy" / "model.py"]
     optimistic = ["--set", f"transmission={{file = '{folder / 'italy' / 'transmission.csv'}', column = 'optimistic'}}"]
     problems: Problems = {
+        "The Dutch solve": (["solve"], solve_loss),
+        "The Finnish solve": (["solve", "finland"], solve_loss),
         "The Dutch `compare`": (["compare"], comparison_loss),
         "The Dutch front of 20 points": (["pareto", "--objective", "deaths", "--objective", "infections"], _front_loss),
         "Italy, pessimistic": (italy, solve_loss),
@@ -95,9 +106,34 @@ def _draws_loss(before: Summary, now: Summary) -> float:
     return float((ours / theirs - 1).abs().max())
 
 
-def draws(_: Path, against: str | None = None) -> None:
+def _fit_loss(before: Summary, now: Summary) -> float:
+    theirs, ours = (min(start["cost"] for start in each["starts"]) for each in (before, now))
+    return ours / theirs - 1
+
+
+def _chance_loss(before: Summary, now: Summary) -> float:
+    """On fresh runs, whose luck differs between the releases."""
+    theirs, ours = (each["stochastic"]["strategies"] for each in (before, now))
+    none, first, second = (
+        each[name]["outcomes"]["infections"]["mean"]
+        for each, name in ((theirs, "none"), (theirs, before["strategy"]), (ours, now["strategy"]))
+    )
+    return _worse_by(none, first, second)
+
+
+def draws(folder: Path, against: str | None = None) -> None:
     flags = ["--strategy", "pro-rata", "--samples", 5000]
-    problems: Problems = {name: (["simulate", name, *flags], _draws_loss) for name in ("netherlands", "wuhan")}
+    by_chance = ["--objective", "infections", "--stochastic", 300, "--robust", "mean"]
+    problems: Problems = {
+        "Score 5,000 Dutch draws": (["simulate", "netherlands", *flags], _draws_loss),
+        "Score 5,000 draws for Wuhan": (["simulate", "wuhan", *flags], _draws_loss),
+        "The Dutch fit with 200 draws": (["fit", "--data", data_folder("netherlands"), "--draws", 200], _fit_loss),
+        "The Dutch solve for the worst tenth of 32 draws": (["solve", "--robust", "worst:10%"], solve_loss),
+        "Search on 300 runs by chance, in three towns": (
+            ["solve", write_towns(folder / "towns"), *by_chance],
+            _chance_loss,
+        ),
+    }
     _show_times("draws", problems, against)
 
 
@@ -111,20 +147,20 @@ def reopened(_: Path, against: str | None = None) -> None:
 
 
 def followed(folder: Path, against: str | None = None) -> None:
-    """Each request has one core, and the cores work side by side. A comparison has the slowest ordinary one too."""
-    with_follow_up = followed_requests(folder)
-    requests = with_follow_up | ({SLOWEST: ordinary_requests(folder)[SLOWEST]} if against else {})
-    programs = [earlier.installed(against), None] if against else [None]
-    turns = [(name, program) for name in reversed(requests) for program in programs]
-    runs = dict(zip(turns, in_parallel(lambda turn: on_one_core(turn[0], requests[turn[0]], turn[1]), turns)))
-    show(
-        "followed",
-        pd.DataFrame([row("With follow-up", {name: runs[name, None] for name in with_follow_up})], columns=TITLES),
-    )
+    """Each request has one core, and the cores work side by side."""
+    requests = followed_requests(folder)
+    runs = dict(zip(requests, in_parallel(lambda named: on_one_core(*named), requests.items())))
+    show("followed", pd.DataFrame([row("With follow-up", runs)], columns=TITLES))
     if against:
-        rows = [
-            row(f"{title} {against if program else 'now'}", {name: runs[name, program] for name in names})
-            for title, names in (("With follow-up", list(with_follow_up)), (SLOWEST, [SLOWEST]))
-            for program in programs
-        ]
-        print(markdown(pd.DataFrame(rows, columns=TITLES)))
+        _compare_follow_up(folder, earlier.installed(against))
+
+
+def _compare_follow_up(folder: Path, program: Path) -> None:
+    def both(request: Request) -> tuple[float, float]:
+        words = [*request.words(), "--time-limit", _FOLLOW_UP_SECONDS]
+        before, now = command(*words, threads=1, program=program), command(*words, *NO_RANGE, threads=1)
+        return before.processor_seconds / now.processor_seconds, solve_loss(before.summary, now.summary)
+
+    ratios, losses = np.transpose(in_parallel(both, unseen_with_follow_up(folder)))
+    print(f"With follow-up: {np.median(ratios):.2f} times faster in the median, of {np.sort(ratios).round(1)}.")
+    print(f"Worse by at most {losses.max():+.3%}.", flush=True)

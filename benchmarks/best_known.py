@@ -10,7 +10,7 @@ from typing import Any
 import loky
 import numpy as np
 
-from benchmarks.catalogue import ordinary_requests, rugged_requests
+from benchmarks.catalogue import fresh_requests, ordinary_requests, rugged_requests
 from benchmarks.ordinary import Request
 from ocp.deadline import Deadline
 from ocp.errors import without_warnings
@@ -85,7 +85,9 @@ def _long_run(request: Request) -> tuple[float, float]:
 
 
 def best_known(folder: Path) -> None:
-    requests = rugged_requests(folder) | ordinary_requests(folder)
+    """For the requests that have no value yet."""
+    every = rugged_requests(folder) | ordinary_requests(folder) | fresh_requests(folder)
+    requests = {name: request for name, request in every.items() if name not in _stored()}
     with loky.ProcessPoolExecutor(cores()) as pool:
         names = {pool.submit(_long_run, request): name for name, request in requests.items()}
         for done in as_completed(names):

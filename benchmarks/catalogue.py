@@ -8,7 +8,8 @@ from benchmarks.ordinary import START, Request
 
 ORDINARY_COUNT = 100
 FAIL_THE_CHECK = (1, 9, 18, 33, 39, 40, 42, 52, 55, 60, 64, 66, 78, 80, 94, 95)  # past the horizon
-SLOWEST = "ordinary 94"
+# No constant of the solver was chosen with these in view.
+_FRESH, _UNSEEN_WITH_FOLLOW_UP = range(200, 300), range(300, 312)
 REOPENED = Request(
     Path("netherlands"),
     "restriction",
@@ -18,11 +19,20 @@ REOPENED = Request(
 
 
 def ordinary_requests(folder: Path) -> dict[str, Request]:
-    return {f"ordinary {number}": each for number, each in enumerate(earlier.requests(ORDINARY_COUNT, folder))}
+    return {f"ordinary {number}": each for number, each in enumerate(earlier.requests(range(ORDINARY_COUNT), folder))}
+
+
+def fresh_requests(folder: Path) -> dict[str, Request]:
+    return {f"fresh {number}": each for number, each in zip(_FRESH, earlier.requests(_FRESH, folder))}
+
+
+def unseen_with_follow_up(folder: Path) -> list[Request]:
+    requests = earlier.requests(_UNSEEN_WITH_FOLLOW_UP, folder)
+    return [replace(each, changes=each.changes | {"follow_up_days": 730}) for each in requests]
 
 
 def followed_requests(folder: Path) -> dict[str, Request]:
-    requests = earlier.requests(ORDINARY_COUNT, folder)
+    requests = earlier.requests(range(ORDINARY_COUNT), folder)
     return {
         f"followed {number}": replace(requests[number], changes=requests[number].changes | {"follow_up_days": "auto"})
         for number in FAIL_THE_CHECK
@@ -53,5 +63,5 @@ def _under_a_peak_cap(folder: Path) -> dict[str, Request]:
 
 def rugged_requests(folder: Path) -> dict[str, Request]:
     """Those with many local optima."""
-    earlier.requests(0, folder)
+    earlier.requests((), folder)
     return _scarce_second_doses(folder) | _under_a_peak_cap(folder)

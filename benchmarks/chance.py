@@ -1,8 +1,6 @@
 """Runs by chance on one SEIR model, beside epydemix. That is GPL-3, and so has an environment of its own."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +8,7 @@ import pandas as pd
 import tomli_w
 
 import ocp
-from benchmarks.measure import Measured, python, show
-from scripts.pages import ROOT
+from benchmarks.measure import Measured, peer_python, python, show
 
 _PEER = "epydemix==1.5.0"
 _AGES, _DAYS, _RUNS, _STEPS = 16, 365, 1000, 2
@@ -67,13 +64,6 @@ print(json.dumps([time.perf_counter() - began, float(sizes.mean()), data["steps_
 """
 
 
-def _peer() -> Path:
-    folder = ROOT / ".venv-epydemix"
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    subprocess.run([folder / "bin" / "python", "-m", "pip", "install", "--quiet", _PEER], check=True)
-    return folder / "bin" / "python"
-
-
 def _scenario() -> dict[str, object]:
     """A million people, with more contacts among those of like age. R0 is 1.6."""
     ages = np.arange(_AGES)
@@ -101,7 +91,7 @@ def chance(folder: Path) -> None:
     # The machine's speed drifts, so the two sizes take turns.
     turns = [(runs, python("-c", _OURS, scenario, model, runs, threads=1)) for runs in [_RUNS, 10 * _RUNS] * _TURNS]
     measured = {("`ocp`", size): _median([run for runs, run in turns if runs == size]) for size in (_RUNS, 10 * _RUNS)}
-    measured[_PEER.replace("==", " "), _RUNS] = python("-c", _THEIRS, scenario, _RUNS, program=_peer())
+    measured[_PEER.replace("==", " "), _RUNS] = python("-c", _THEIRS, scenario, _RUNS, program=peer_python(_PEER))
     ours = json.loads(measured["`ocp`", _RUNS].output)[0]
     rows = []
     for (name, runs), run in measured.items():

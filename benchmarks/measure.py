@@ -40,13 +40,19 @@ sys.exit(status)
 """
 
 
-def python(*words: object, repeats: int = 1, threads: int | None = None, program: Path | None = None) -> Measured:
-    """The run with the median time. `program` is another installation's Python."""
+def python(
+    *words: object, repeats: int = 1, threads: int | None = None, program: Path | None = None, is_compiled: bool = False
+) -> Measured:
+    """The run with the median time. `program` is another installation's Python.
+
+    Each run compiles its model afresh, unless it `is_compiled` already.
+    """
     runs, line = [], [sys.executable, "-c", _LAUNCHER, str(program or sys.executable), *map(str, words)]
     environment = os.environ | ({"OCP_THREADS": str(threads)} if threads else {})
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
-            done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
+            cache = {} if is_compiled else {"XDG_CACHE_HOME": folder}
+            done = subprocess.run(line, cwd=folder, env=environment | cache, capture_output=True, text=True)
         if done.returncode not in (0, 4):  # a solve that did not converge says so in its summary
             raise SystemExit(f"{words} failed with status {done.returncode}.")
         seconds, processor_seconds, gigabytes = map(float, done.stderr.split())
@@ -54,8 +60,16 @@ def python(*words: object, repeats: int = 1, threads: int | None = None, program
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
-def command(*words: object, repeats: int = 1, threads: int | None = None, program: Path | None = None) -> Measured:
-    return python("-m", "ocp", *words, "--json", repeats=repeats, threads=threads, program=program)
+def command(*words: object, **how: Any) -> Measured:
+    return python("-m", "ocp", *words, "--json", **how)
+
+
+def peer_python(requirement: str) -> Path:
+    """That of an environment which has this program, and serves the benchmark alone."""
+    folder = ROOT / f".venv-{requirement.partition('==')[0]}"
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    subprocess.run([folder / "bin" / "python", "-m", "pip", "install", "--quiet", requirement], check=True)
+    return folder / "bin" / "python"
 
 
 def data_folder(name: str) -> Path:

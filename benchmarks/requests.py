@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.best_known import shortfall
-from benchmarks.catalogue import ordinary_requests, rugged_requests
+from benchmarks.catalogue import fresh_requests, ordinary_requests, rugged_requests
 from benchmarks.measure import Measured, command, show
 from benchmarks.ordinary import Request
 from ocp.threads import in_parallel
@@ -16,8 +16,8 @@ TIME_LIMIT = 300
 TITLES = ["", "Requests", "`optimal`", "Median", "90% within", "Slowest", "In all", "Within 0.1%", "Furthest"]
 
 
-def on_one_core(name: str, request: Request, program: Path | None = None) -> Measured:
-    run = command(*request.words(), "--time-limit", TIME_LIMIT, threads=1, program=program)
+def on_one_core(name: str, request: Request) -> Measured:
+    run = command(*request.words(), "--time-limit", TIME_LIMIT, threads=1, is_compiled=True)
     print(
         name, f"{run.processor_seconds:.1f} s", run.summary["status"], f"{shortfall(name, run.summary):.3%}", flush=True
     )
@@ -35,7 +35,8 @@ def row(title: str, runs: Mapping[str, Measured]) -> list[Any]:
 def ordinary(folder: Path) -> None:
     """Each request has one core, and the cores work side by side."""
     rows = []
-    for title, requests in (("Ordinary", ordinary_requests(folder)), ("Rugged", rugged_requests(folder))):
+    for title, listed in (("Ordinary", ordinary_requests), ("Fresh", fresh_requests), ("Rugged", rugged_requests)):
+        requests = listed(folder)
         runs = in_parallel(lambda named: on_one_core(*named), requests.items())
         rows.append(row(title, dict(zip(requests, runs))))
     show("ordinary", pd.DataFrame(rows, columns=TITLES))

@@ -18,7 +18,8 @@ from benchmarks.best_known import best_known
 from benchmarks.burden import burdens
 from benchmarks.chance import chance
 from benchmarks.diseases import diseases
-from benchmarks.measure import Measured, command, data_folder, show
+from benchmarks.districts import districts, growth, laser
+from benchmarks.measure import Measured, command, show
 from benchmarks.peer import peer
 from benchmarks.reading import reading
 from benchmarks.requests import ordinary
@@ -42,13 +43,25 @@ def commands(folder: Path) -> None:
         "Find a rule to announce": "simplify RUN",
     }
     stands_for = {"RUN": [str(run)]}
-    usual, rows = command("solve", repeats=3), []
+    usual, rows = command("solve", repeats=3, is_compiled=True), []
     for task, line in lines.items():
         words = [part for word in line.split() for part in stands_for.get(word, [word])]
-        each = usual if line == "solve" else command(*words)
-        ratio = each.seconds / usual.seconds
-        rows.append([task, f"`ocp {line}`", f"{each.seconds:.1f}", f"{ratio:.1f}", f"{each.gigabytes:.2f}"])
-    show("commands", pd.DataFrame(rows, columns=["Task", "Command", "Seconds", "× `ocp solve`", "GB"]))
+        first = command(*words)
+        each = (
+            usual
+            if line == "solve"
+            else min((command(*words, is_compiled=True) for _ in range(2)), key=lambda run: run.seconds)
+        )
+        figures = (
+            f"{each.seconds:.1f}",
+            f"{each.seconds / usual.seconds:.1f}",
+            f"{first.seconds:.1f}",
+            f"{each.gigabytes:.2f}",
+        )
+        rows.append([task, f"`ocp {line}`", *figures])
+    show(
+        "commands", pd.DataFrame(rows, columns=["Task", "Command", "Seconds", "× `ocp solve`", "The first time", "GB"])
+    )
 
 
 def _growth(name: str, large: Measured, small: Measured) -> list[str]:
@@ -115,16 +128,7 @@ def intervals(_: Path) -> None:
     fill("docs/solver/method.md", "intervals", intervals.table())
 
 
-def fitting(_: Path) -> None:
-    solve, rows = command("solve", repeats=3), []
-    for flags in ("", " --draws 200"):
-        run = command("fit", "--data", data_folder("netherlands"), *flags.split())
-        ratio = run.seconds / solve.seconds
-        rows.append([f"`ocp fit{flags}`", f"{run.seconds:.0f}", f"{ratio:.1f}", f"{run.gigabytes:.2f}"])
-    show("fitting", pd.DataFrame(rows, columns=["Command", "Seconds", "× `ocp solve`", "GB"]))
-
-
-_COMPARING = (reading, cases, draws, reopened, followed)
+_COMPARING = (reading, districts, cases, draws, reopened, followed)
 _USUAL = (
     commands,
     orders,
@@ -133,10 +137,11 @@ _USUAL = (
     chance,
     updates,
     scale,
+    growth,
+    laser,
     ordinary,
     advice,
     simplify,
-    fitting,
     intervals,
     spea2,
     peer,

@@ -96,6 +96,33 @@ def write_campaign(folder: Path, products: int, groups: int, seed: int = 0) -> P
     return _written(scenario, folder)
 
 
+def write_towns(folder: Path) -> Path:
+    """Three towns with a few cases each, and doses for two fifths of the people."""
+    groups = "0-19", "20-59", "60+"
+    people = {"North": (2500, 5000, 2000), "South": (1500, 3500, 1800), "East": (1800, 2500, 700)}
+    scenario = {
+        "format_version": 2,
+        "model": "general",
+        "start": "2027-01-04",
+        "days": 200,
+        "follow_up_days": 0,
+        "steps_per_day": 1,
+        "population": {town: dict(zip(groups, sizes)) for town, sizes in people.items()},
+        "supply": {"initial_stock": 9000, "unused": "stock"},
+        "limits": {"daily_capacity": 600},
+        "parameters": {
+            "r0": 1.8,
+            "contacts": dict(zip(groups, ([6, 4, 0.7], [2.1, 7, 1], [0.9, 2.4, 2]))),
+            "p_symptoms": 0.6,
+            "p_hospital": [0.01, 0.03, 0.2],
+            "p_death": [0.01, 0.05, 0.3],
+            "initial_infected": 0.0005,
+            "ve_infection_1": 0.8,
+        },
+    }
+    return _written(scenario, folder)
+
+
 def _written(scenario: dict[str, Any], folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scenario.toml").write_text(to_toml(scenario), encoding="utf-8")

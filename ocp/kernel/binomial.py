@@ -117,7 +117,7 @@ def _by_search(code: _Code, chance: str, luck: str, is_small: str) -> str:
     odds = code.do("fdiv", chance, code.do("fsub", 1.0, chance))
     left = code.choose(is_small, code.do("fsub", luck, first), 0.0)
     code.lines += ["br label %search", "search:"]
-    starts = {"tried": 0.0, "term": first, "left": left, "count": 0.0}
+    starts: dict[str, str | float] = {"tried": 0.0, "term": first, "left": left, "count": 0.0}
     code.lines += [
         f"%{name} = phi {code.vector} [ {code.of(start)}, %small ], [ %{name}.next, %search ]"
         for name, start in starts.items()

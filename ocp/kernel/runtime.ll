@@ -2,8 +2,8 @@
 
 ; An address, and the bytes from it to the next team, to the next vector in a team, and to the next day.
 %Operand = type { ptr, i64, i64, i64 }
-; A routine; how many of the operands are its own; and the one day on which it is done, or -1.
-%Step = type { ptr, i64, i64 }
+; A routine; how many of the operands are its own; the one day on which it is done, or -1; and 1 if it ends a stretch.
+%Step = type { ptr, i64, i64, i64 }
 
 define internal ptr @nth(ptr %addresses, i64 %n) nounwind {
   %at = getelementptr ptr, ptr %addresses, i64 %n
@@ -17,31 +17,37 @@ define internal i64 @whole(ptr %table, i64 %n) nounwind {
   ret i64 %number
 }
 
-; Does each step for some vectors of a team, day by day. There is at least one of each. A step has at most 64 operands.
+; Takes some vectors of a team through the days. Each goes through a whole stretch of steps before the next does.
+; There is at least one day, vector and step, and a step has at most 64 operands.
 define void @days(ptr %steps, i64 %count, ptr %operands, i64 %team, i64 %v.first, i64 %v.end, i64 %days) nounwind {
 entry:
   %addresses = alloca ptr, i64 64
   br label %day
 day:
   %d = phi i64 [ 0, %entry ], [ %d.next, %day.end ]
+  br label %stretch
+stretch:
+  %s.first = phi i64 [ 0, %day ], [ %s.next, %stretch.end ]
+  %own.first = phi ptr [ %operands, %day ], [ %own.next, %stretch.end ]
+  br label %vector
+vector:
+  %v = phi i64 [ %v.first, %stretch ], [ %v.next, %vector.end ]
   br label %step
 step:
-  %s = phi i64 [ 0, %day ], [ %s.next, %step.end ]
-  %own = phi ptr [ %operands, %day ], [ %own.next, %step.end ]
+  %s = phi i64 [ %s.first, %vector ], [ %s.next, %step.end ]
+  %own = phi ptr [ %own.first, %vector ], [ %own.next, %step.end ]
   %step.at = getelementptr %Step, ptr %steps, i64 %s
   %this = load %Step, ptr %step.at
   %routine = extractvalue %Step %this, 0
   %width = extractvalue %Step %this, 1
   %only = extractvalue %Step %this, 2
+  %ends = extractvalue %Step %this, 3
   %is.daily = icmp slt i64 %only, 0
   %is.today = icmp eq i64 %only, %d
   %is.due = or i1 %is.daily, %is.today
-  br i1 %is.due, label %vector, label %step.end
-vector:
-  %v = phi i64 [ %v.first, %step ], [ %v.next, %vector.end ]
-  br label %operand
+  br i1 %is.due, label %operand, label %step.end
 operand:
-  %o = phi i64 [ 0, %vector ], [ %o.next, %operand ]
+  %o = phi i64 [ 0, %step ], [ %o.next, %operand ]
   %operand.at = getelementptr %Operand, ptr %own, i64 %o
   %that = load %Operand, ptr %operand.at
   %first = extractvalue %Operand %that, 0
@@ -58,17 +64,22 @@ operand:
   store ptr %address, ptr %address.at
   %o.next = add i64 %o, 1
   %o.more = icmp slt i64 %o.next, %width
-  br i1 %o.more, label %operand, label %vector.end
-vector.end:
+  br i1 %o.more, label %operand, label %call
+call:
   call void %routine(ptr %addresses)
-  %v.next = add i64 %v, 1
-  %v.more = icmp slt i64 %v.next, %v.end
-  br i1 %v.more, label %vector, label %step.end
+  br label %step.end
 step.end:
   %own.next = getelementptr %Operand, ptr %own, i64 %width
   %s.next = add i64 %s, 1
+  %goes.on = icmp eq i64 %ends, 0
+  br i1 %goes.on, label %step, label %vector.end
+vector.end:
+  %v.next = add i64 %v, 1
+  %v.more = icmp slt i64 %v.next, %v.end
+  br i1 %v.more, label %vector, label %stretch.end
+stretch.end:
   %s.more = icmp slt i64 %s.next, %count
-  br i1 %s.more, label %step, label %day.end
+  br i1 %s.more, label %stretch, label %day.end
 day.end:
   %d.next = add i64 %d, 1
   %d.more = icmp slt i64 %d.next, %days

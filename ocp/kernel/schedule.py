@@ -20,6 +20,7 @@ from ocp.kernel.machine_code import MachineCode, machine_code
 from ocp.kernel.places import Places
 from ocp.kernel.scalars import ARGUMENT, COMMON, JOINED, REGIONAL, Join
 from ocp.kernel.tape import Line, Tape
+from ocp.kernel.translation import Source
 
 LANES = 8  # in a vector. LLVM splits it where the processor's are shorter.
 NUMBER = 8  # bytes
@@ -34,6 +35,13 @@ class _Operand(NamedTuple):
     offset: int
     a_team: int = 0
     a_vector: int = 0
+
+
+class _Step(NamedTuple):
+    routine: int
+    operands: int
+    day: int
+    ends_stretch: bool = False
 
 
 @cache
@@ -67,7 +75,7 @@ class Schedule:
         self.vectors = math.ceil(self._regions / lanes)
         # Lanes that are left over repeat the last region.
         self._region_of_lane = np.arange(self.vectors * lanes).clip(max=self._regions - 1).reshape(-1, lanes)
-        self._steps: list[tuple[int, int, int]] = []
+        self._steps: list[_Step] = []
         self._operands: list[_Operand] = []
         self._tables: dict[object, list[_Operand]] = {}
         self._arrays: list[np.ndarray] = []  # that operands point into
@@ -96,6 +104,7 @@ class Schedule:
     def _finish(self) -> None:
         """Fills in what depends on the size of the work space."""
         self.is_joined = bool(self._joins)
+        self._end_stretch()
         for join, first in self._joins:
             if join not in self._tables:
                 self._tables[join] = self._terms(join)
@@ -123,8 +132,9 @@ class Schedule:
             self._days(*tables, *task, days)
 
     def _taken(self, size: int) -> int:
-        if self._free[size]:
-            return self._free[size].pop()
+        return self._free[size].pop() if self._free[size] else self._new_room(size)
+
+    def _new_room(self, size: int) -> int:
         first = self._size
         self._size += math.ceil(size * self._lanes / _BLOCK) * _BLOCK
         return first
@@ -132,6 +142,10 @@ class Schedule:
     def _in_work(self, offset: int) -> _Operand:
         """Each vector of a team has a work space of its own if they are joined. Its size is not known yet."""
         return _Operand(_WORK, offset * NUMBER, a_vector=-1)
+
+    def _in_first(self, offset: int) -> _Operand:
+        """In the work space of a team's first vector."""
+        return _Operand(_WORK, offset * NUMBER)
 
     def _table(self, values: object, by_vector: bool = False) -> _Operand:
         array = np.asarray(values)
@@ -145,8 +159,11 @@ class Schedule:
 
     def _step(self, routine: int, operands: Sequence[_Operand], when: int = _DAILY) -> None:
         assert len(operands) <= 64
-        self._steps.append((routine, len(operands), when))
+        self._steps.append(_Step(routine, len(operands), when))
         self._operands += operands
+
+    def _end_stretch(self) -> None:
+        self._steps[-1] = self._steps[-1]._replace(ends_stretch=True)
 
     def _move(self, array: int, vector: int, places: Places, inwards: bool, when: int) -> None:
         if len(places):
@@ -181,31 +198,28 @@ class Schedule:
         scalars, routines = formula.program[0], formula.routines(self._lanes)
         if formula not in self._tables:
             regional = np.reshape(scalars.regional, (-1, self._regions))
-            self._tables[formula] = [self._table(scalars.common), self._by_vector(regional)]
-        sources = dict(zip([(COMMON, 0), (REGIONAL, 0)], self._tables[formula]))
+            scratch = self._new_room(max(translation.scratch for translation, _ in routines))
+            self._tables[formula] = [self._table(scalars.common), self._by_vector(regional), self._in_first(scratch)]
+        *constants, own_scratch = self._tables[formula]
+        sources: dict[Source, _Operand] = dict(zip([(COMMON, 0), (REGIONAL, 0)], constants))
         sources |= {(ARGUMENT, number): self._in_work(self._offsets[each]) for number, each in enumerate(line.reads)}
-        borrowed = []
 
-        def borrow(size: int) -> _Operand:
-            borrowed.append((size, self._taken(size)))
-            return self._in_work(borrowed[-1][1])
+        def call(number: int, results: Sequence[int]) -> None:
+            translation, code = routines[number]
+            given = [sources[each] for each in translation.sources]
+            self._step(code.address("routine"), [*given, *map(self._in_work, results), own_scratch])
 
-        scratch = borrow(max(translation.scratch for translation, _ in routines))
-        for number, (translation, code) in enumerate(routines):
-            join = scalars.joins[number] if number < len(scalars.joins) else None
-            results = [borrow(len(join.sent))] if join else [self._in_work(self._offsets[each]) for each in line.writes]
-            self._step(code.address("routine"), [*(sources[each] for each in translation.sources), *results, scratch])
-            if join:
-                sources[JOINED, number] = borrow(join.received)
-                self._join(join, results[0], sources[JOINED, number])
-        for size, offset in borrowed:
-            self._free[size].append(offset)
+        for number, join in enumerate(scalars.joins):
+            # Other vectors read what this one sends while it goes on, so that room serves nothing else.
+            sent, received = self._new_room(len(join.sent)), self._new_room(join.received)
+            call(number, [sent])
+            self._end_stretch()
+            self._joins.append((join, len(self._operands)))
+            sources[JOINED, number] = self._in_work(received)
+            tables = [_Operand(_NOWHERE, 0)] * 4
+            self._step(_runtime().address("join"), [*tables, self._in_first(sent), sources[JOINED, number]])
+        call(-1, [self._offsets[each] for each in line.writes])
         self.operations += len(scalars.all)
-
-    def _join(self, join: Join, sent: _Operand, received: _Operand) -> None:
-        self._joins.append((join, len(self._operands)))
-        tables = [_Operand(_NOWHERE, 0)] * 4
-        self._step(_runtime().address("join"), [*tables, sent._replace(a_vector=0), received])
 
     def _terms(self, join: Join) -> list[_Operand]:
         rows = np.arange(join.received)[:, None] * self._regions + self._region_of_lane[:, None]

@@ -17,6 +17,8 @@ from ocp.model.calls import Call, compiled, stacked
 from ocp.model.declaration import Declaration, symbols_in
 
 _DENSE_UP_TO = 300
+# Many regions that are nearly alike have nearly the same number, and the last digits would take hundreds of steps.
+_EXACT_UP_TO, _TOLERANCE = 10_000, 1e-5
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -151,7 +153,9 @@ class Reproduction:
 
         matrix = LinearOperator((self._size, self._size), matvec=lambda cases: operator(cases).ravel(), dtype=float)
         try:
-            values, vectors = eigs(matrix, k=1, v0=np.ones(self._size))
+            values, vectors = eigs(
+                matrix, k=1, v0=np.ones(self._size), tol=_TOLERANCE if self._size > _EXACT_UP_TO else 0
+            )
         except ArpackError as error:
             raise SolverError(Message("reproduction-number-failed", error=error)) from None
         return float(np.abs(values[0])), np.abs(vectors[:, 0])

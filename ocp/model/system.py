@@ -71,7 +71,11 @@ class System:
         """The same model with another integrator or step. Declaring it does not depend on those."""
         declared = copy(self.declaration)
         declared.scenario = self.scenario.with_values(values)
-        return System(declared.scenario, self.free, declared)
+        other = System(declared.scenario, self.free, declared)
+        is_simulated = self.scenario.initial_date < self.scenario.start or self.earlier_doses.any()  # the first state
+        if "nominal" in vars(self) and not is_simulated:
+            other.nominal = self.nominal
+        return other
 
     @cached_property
     def _days(self) -> Recurrence:

@@ -1,5 +1,7 @@
 """Many districts: their solve, and what their folder holds."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +77,13 @@ def test_independent_districts_are_what_each_is_alone(tmp_path):
         own["population"] = dict(zip(groups, scenario.strata.population[place]))
         alone = ocp.simulate(ocp.load(tmp_path, same_ages | own), "none").trajectory["deaths"]
         np.testing.assert_allclose(together["deaths"][together["region"] == name], alone, rtol=1e-3)
+
+
+def test_trips_to_few_neighbours_are_saved_without_their_zeros(tmp_path):
+    scenario = ocp.load(districts(tmp_path, 100, neighbours=2))
+    text = scenario.to_toml()
+    assert tomllib.loads(text)["parameters"]["trips"]["D7"].keys() == {"D8", "D9"}
+    (tmp_path / "again.toml").write_text(text, encoding="utf-8")
+    np.testing.assert_array_equal(ocp.load(tmp_path / "again.toml")["parameters.trips"], scenario["parameters.trips"])
+    with pytest.raises(ocp.InputError, match="trips"):
+        ocp.load(tmp_path, {"trips": {name: {"Nowhere": 1} for name in scenario.strata.regions}})

@@ -18,6 +18,8 @@ from ocp.scenario.parts import NO_PARTS, Parts
 from ocp.scenario.steps import Steps
 from ocp.scenario.strata import Strata
 
+_SQUARE_UP_TO = 30  # regions: more, if each has few neighbours, are written without the pairs that have no trips
+
 
 class Key(Parameter):
     @classmethod
@@ -72,6 +74,12 @@ class Key(Parameter):
             }
         if not isinstance(value, np.ndarray):
             return _short(value) if isinstance(value, float) else value
+        if self.shape == "trips" and len(value) > _SQUARE_UP_TO and np.count_nonzero(value) < value.size / 4:
+            regions = strata.regions
+            return {
+                origin: {regions[place]: _short(row[place]) for place in np.flatnonzero(row)}
+                for origin, row in zip(regions, value)
+            }
         if self.shape in ("contacts", "trips"):
             labels = strata.groups if self.shape == "contacts" else strata.regions
             return {label: [_short(number) for number in row] for label, row in zip(labels, value)}

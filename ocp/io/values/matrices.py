@@ -43,7 +43,7 @@ class WrittenMatrix:
         """The rows' labels, and the values with the columns in the same order."""
         sides = []
         for cells, is_row in ((self.rows, True), (self.columns, False)):
-            labels: list[Any] = []
+            labels: dict[Any, int] = {}
             for index, cell in enumerate(cells):
                 try:
                     if (label := identify(cell)) in labels:
@@ -56,7 +56,7 @@ class WrittenMatrix:
                             problem=error,
                         )
                     ) from None
-                labels.append(label)
+                labels[label] = index
             sides.append(labels)
         rows, columns = sides
         if set(rows) != set(columns):
@@ -68,7 +68,7 @@ class WrittenMatrix:
                     columns=", ".join(map(text_of, self.columns)),
                 )
             )
-        return rows, self.values[:, [columns.index(label) for label in rows]]
+        return list(rows), self.values[:, [columns[label] for label in rows]]
 
 
 def _long(table: Table, wanted: Wanted) -> WrittenMatrix:
@@ -181,25 +181,33 @@ def file_grid(source: Source, folder: Path, contacts: bool, strata: Strata | Non
     return grid
 
 
-def _inline_grid(raw: Any, labels: tuple[str, ...]) -> WrittenMatrix:
-    """Rows by label, each a list in the order of the rows or a table by label; or a list of rows."""
+def _inline_row(row: Any, positions: Mapping[Cell, int], may_omit: bool) -> np.ndarray:
+    is_table = isinstance(row, Mapping) and row.keys() <= positions.keys()
+    numbers = list(row.values()) if is_table else row
+    is_listed = isinstance(numbers, list | np.ndarray) and all(map(is_number, numbers))
+    if not is_listed or (len(numbers) != len(positions) and not (is_table and may_omit)):
+        raise InputError(Message("not-a-matrix", count=len(positions)))
+    values = np.zeros(len(positions))
+    values[[positions[name] for name in row] if is_table else slice(None)] = numbers
+    return values
+
+
+def _inline_grid(raw: Any, labels: tuple[str, ...], may_omit: bool = False) -> WrittenMatrix:
+    """Rows by label, each a list in the order of the rows or a table by label; or a list of rows.
+
+    Such a table `may_omit` its zeros.
+    """
     names: list[Cell] = list(raw) if isinstance(raw, Mapping) else list(labels)
     rows = list(raw.values()) if isinstance(raw, Mapping) else raw
-    if isinstance(raw, Mapping):
-        rows = [
-            [row[name] for name in raw] if isinstance(row, Mapping) and set(row) == set(raw) else row for row in rows
-        ]
-    shaped = isinstance(rows, list | np.ndarray) and len(rows) == len(names)
-    if not shaped or not all(
-        isinstance(row, list | np.ndarray) and len(row) == len(names) and all(map(is_number, row)) for row in rows
-    ):
+    if not isinstance(rows, list | np.ndarray) or len(rows) != len(names):
         raise InputError(Message("not-a-matrix", count=len(names)))
 
     def place(row: int | None, column: int | None) -> str:
         sides = (("row", row), ("column", column))
         return ", ".join(f"{side} '{names[index]}'" for side, index in sides if index is not None) or "the table"
 
-    values = np.array(rows, dtype=float)
+    positions = {name: index for index, name in enumerate(names)}
+    values = np.array([_inline_row(row, positions, may_omit) for row in rows])
     for row, column in np.argwhere(~(values >= 0)):
         raise InputError(Message("negative-in-matrix", place=place(row, column), value=values[row, column]))
     return WrittenMatrix(names, names, values, place)
@@ -245,9 +253,9 @@ def read_contacts(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
 
 def read_trips(raw: Any, strata: Strata, folder: Path) -> np.ndarray:
     """Daily trips by residents of the row's region to the column's region."""
-    grid = file_grid(raw, folder, False, strata) if is_file(raw) else _inline_grid(raw, strata.regions)
+    grid = file_grid(raw, folder, False, strata) if is_file(raw) else _inline_grid(raw, strata.regions, may_omit=True)
     order, values = grid.arranged(strata.region_index)
-    if missing := [region for index, region in enumerate(strata.regions) if index not in order]:
+    if missing := [strata.regions[index] for index in np.setdiff1d(range(len(strata.regions)), order)]:
         raise InputError(Message("matrix-lacks-regions", place=grid.place(None, None), missing=", ".join(missing)))
     for row, region in enumerate(order):
         away = np.where(np.arange(len(order)) == row, 0, values[row])
