@@ -11,7 +11,7 @@ from benchmarks.measure import command, peer_python, python, show
 
 _PEER = "laser-measles==1.0.0"
 _NIGERIA, _MOST, _NEIGHBOURS = 774, 2_850, 4
-_PATIENCE = 15  # times our own seconds, after which an earlier release's solve is stopped
+_PATIENCE = 12  # times our own seconds, after which an earlier release's solve is stopped
 
 # Each prints its least seconds of five, without imports and set-up.
 _PASS = """
@@ -72,7 +72,7 @@ def districts(folder: Path, against: str | None = None) -> None:
         before = float(python("-c", _PASS, scenarios[60], program=earlier.installed(against)).output)
         print(f"A pass: {before:.3f} s at {against} and {seconds:.3f} s now, {before / seconds:.1f} times faster.")
     runs = {
-        "Solve 12 districts": measured(["solve", scenarios[12]], solve_loss, against),
+        "Solve 12 districts": measured(["solve", scenarios[12]], solve_loss, against, _PATIENCE),
         "Solve 60 districts": measured(["solve", scenarios[60]], solve_loss, against, _PATIENCE),
         "Simulate 700 districts": measured(
             ["simulate", scenarios[700], "--strategy", "pro-rata"], _simulation_loss, against
