@@ -59,9 +59,14 @@ def _front_loss(before: Summary, now: Summary) -> float:
     return front_loss(theirs, ours, np.array([before["baselines"]["none"][aim] for aim in aims]))
 
 
-def measured(words: Sequence[object], loss: Loss, against: str | None, patience: float = 0) -> Measured:
-    """The earlier release's solve is stopped after `patience` times our own seconds, if that is given."""
-    now = command(*words, *(NO_RANGE if words[0] == "solve" and "--robust" not in words else ()))
+def measured(
+    words: Sequence[object], loss: Loss, against: str | None, patience: float = 0, as_before: Sequence[str] = ()
+) -> Measured:
+    """The earlier release's solve is stopped after `patience` times our own seconds, if that is given.
+
+    `as_before` are words that only the checkout gets, so that it has the earlier release's model.
+    """
+    now = command(*words, *(NO_RANGE if words[0] == "solve" and "--robust" not in words else ()), *as_before)
     if against is None:
         return now
     limit = ["--time-limit", round(patience * now.seconds)] if patience else []

@@ -11,14 +11,15 @@ from benchmarks.measure import command, peer_python, python, show
 
 _PEER = "laser-measles==1.0.0"
 _NIGERIA, _MOST, _NEIGHBOURS = 774, 2_850, 4
-_PATIENCE = 12  # times our own seconds, after which an earlier release's solve is stopped
+_PATIENCE = 15  # times our own seconds, after which an earlier release's solve is stopped
+_AS_BEFORE = "--set", "fresh_chance=false"
+_DAILY_STEPS = "--set", "steps_per_day=1"  # with more, 803ab17 refuses 700 districts
 
 # Each prints its least seconds of five, without imports and set-up.
 _PASS = """
 import sys, timeit
 import numpy as np, ocp
-from ocp.model.system import System
-from ocp.optimize.response import Response
+from ocp.optimize.response import Response, System
 system = System(ocp.load(sys.argv[1]))
 response, setting = Response(system, ["deaths"]), system.nominal
 table = np.ones((response.days, system.layout.width))
@@ -72,10 +73,13 @@ def districts(folder: Path, against: str | None = None) -> None:
         before = float(python("-c", _PASS, scenarios[60], program=earlier.installed(against)).output)
         print(f"A pass: {before:.3f} s at {against} and {seconds:.3f} s now, {before / seconds:.1f} times faster.")
     runs = {
-        "Solve 12 districts": measured(["solve", scenarios[12]], solve_loss, against, _PATIENCE),
-        "Solve 60 districts": measured(["solve", scenarios[60]], solve_loss, against, _PATIENCE),
+        "Solve 12 districts": measured(["solve", scenarios[12]], solve_loss, against, _PATIENCE, _AS_BEFORE),
+        "Solve 60 districts": measured(["solve", scenarios[60]], solve_loss, against, _PATIENCE, _AS_BEFORE),
         "Simulate 700 districts": measured(
-            ["simulate", scenarios[700], "--strategy", "pro-rata"], _simulation_loss, against
+            ["simulate", scenarios[700], "--strategy", "pro-rata", *_DAILY_STEPS],
+            _simulation_loss,
+            against,
+            as_before=_AS_BEFORE,
         ),
     }
     rows = [[title, f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", run.summary["status"]] for title, run in runs.items()]

@@ -47,11 +47,7 @@ def commands(folder: Path) -> None:
     for task, line in lines.items():
         words = [part for word in line.split() for part in stands_for.get(word, [word])]
         first = command(*words)
-        each = (
-            usual
-            if line == "solve"
-            else min((command(*words, is_compiled=True) for _ in range(2)), key=lambda run: run.seconds)
-        )
+        each = usual if line == "solve" else command(*words, is_compiled=True, repeats=3)
         figures = (
             f"{each.seconds:.1f}",
             f"{each.seconds / usual.seconds:.1f}",

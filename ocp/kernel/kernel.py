@@ -1,6 +1,7 @@
 """A day, repeated over days for many copies and regions, on all cores."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,6 +27,7 @@ class Kernel:
     ) -> None:
         self._widths = list(map(size_of, arguments)), list(map(size_of, results))
         self._schedules: dict[tuple[int, bool], Schedule] = {}
+        self._laying_out = threading.Lock()
         # Copies fill a vector better than a few regions do.
         first, otherwise = (True, False) if has_many_copies and arguments[0].shape[1] in _FEW_REGIONS else (False, True)
         try:
@@ -47,8 +49,10 @@ class Kernel:
         self.has_independent_regions = not unsplit and not any(each.joins for each in programs)
 
     def _schedule(self, lanes: int, all_states: bool) -> Schedule:
-        if (lanes, all_states) not in self._schedules:
-            self._schedules[lanes, all_states] = Schedule(self._tape, self._arguments, self._results, lanes, all_states)
+        with self._laying_out:
+            if (lanes, all_states) not in self._schedules:
+                schedule = Schedule(self._tape, self._arguments, self._results, lanes, all_states)
+                self._schedules[lanes, all_states] = schedule
         return self._schedules[lanes, all_states]
 
     def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = False) -> list[np.ndarray]:

@@ -42,6 +42,9 @@ class Traced:
 
     __radd__ = __add__
 
+    def __sub__(self, other: "Traced") -> "Traced":
+        return self + -1.0 * other
+
     def __rmul__(self, factor: float) -> "Traced":
         return Traced(self.tape, self.size, {vector: factor * weight for vector, weight in self._terms.items()})
 

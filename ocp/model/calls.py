@@ -10,6 +10,7 @@ import numpy as np
 from ocp.errors import SolverError
 from ocp.messages import Message
 
+BUILDING = threading.RLock()  # CasADi evaluates in several threads, but builds in one
 _BLAS_ABOVE = 15_000  # multiplications in a product
 
 

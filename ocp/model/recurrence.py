@@ -11,7 +11,7 @@ import numpy as np
 from ocp.kernel.graph import NotCompilable
 from ocp.kernel.kernel import Day, Kernel
 from ocp.kernel.places import Places, size_of
-from ocp.model.calls import Call, compiled, with_blas
+from ocp.model.calls import BUILDING, Call, compiled, with_blas
 
 # Evaluations of one region's equations. CasADi takes about as long for them as LLVM does to load and compile.
 REPAID_AFTER = 50_000
@@ -83,10 +83,11 @@ class Recurrence:
 
     @cached_property
     def runner(self) -> Kernel | _ByCasadi:
-        if self._repays:
-            with suppress(NotCompilable):
-                return Kernel(self._day, self._arguments, self._results)
-        return _ByCasadi(self._day, self._arguments)
+        with BUILDING:
+            if self._repays:
+                with suppress(NotCompilable):
+                    return Kernel(self._day, self._arguments, self._results)
+            return _ByCasadi(self._day, self._arguments)
 
     def __call__(self, first: np.ndarray, *daily: np.ndarray, all_states: bool = False) -> list[np.ndarray]:
         return self.runner(first, *daily, all_states=all_states)

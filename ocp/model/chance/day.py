@@ -35,7 +35,8 @@ class ChanceDay:
         self.infections = phases.rows_of(infections)
         self._flows = FlowSteps(declared, phases, reservoirs, 1 / steps)
         self._vital_events = VitalEvents(phases, declared.turnover) if declared.turnover else None
-        self._totals, self._levels = (phases.reading(each, True) for each in (list(counted.totals.values()), levels))
+        self._totals = phases.reading(list(counted.totals.values()), by_region=True)
+        self._levels = phases.reading(levels, by_region=True)
 
         events = [[counts[name] for name in sorted(symbols_in(fed) & counts.keys())] for fed in feeds.values()]
         self._fed = [(declared.flows[place].target, bool(own)) for place, own in zip(feeds, events)]
@@ -65,10 +66,10 @@ class ChanceDay:
         for _ in range(self._steps):
             before, herd = herd, self._flows.step(herd, context, chances)
             if self._feed:
-                herd = self._feed(herd, self._feeds(herd, self._steps * (herd + -1.0 * before), context))
+                herd = self._feed(herd, self._feeds(herd, self._steps * (herd - before), context))
         if self._vital_events:
             herd = self._vital_events(herd, context)
-        totals = self._totals(0.5 * (morning + herd), herd + -1.0 * morning, context)
+        totals = self._totals(0.5 * (morning + herd), herd - morning, context)
         return [herd, totals, self._levels(herd, herd, context)]
 
     def _phase_by_phase(self, herd: np.ndarray, contexts: np.ndarray) -> list[np.ndarray]:

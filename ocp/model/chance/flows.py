@@ -70,7 +70,9 @@ class FlowSteps:
         moving = [place for place, flow in enumerate(flows) if flow.source]
         varying = [place for place in moving if flows[place].infects or symbols_in(flows[place].rate) & states]
         fixed = {place: folded(flows[place].rate) for place in moving if place not in varying}
-        halves = {layer: layer.chances(fixed, days / 2) for layer in _layers(declared, list(fixed), reservoirs, True)}
+        halves = {
+            layer: layer.chances(fixed, days / 2) for layer in _layers(declared, list(fixed), reservoirs, apart=True)
+        }
         self.fixed_chances = phases.reading([chance for chances in halves.values() for chance in chances])
         varying_layers = _layers(declared, varying, reservoirs, apart=False)
         feeds = [flow for flow in flows if flow.source is None and flow.target in reservoirs]
@@ -106,5 +108,5 @@ class FlowSteps:
         rates = self._rates(herd, herd, context)
         herd = self._move_varying(herd, rates)
         if self._infects_at_once:  # the new cases have had half of the step to infect others
-            herd = self._move_varying(herd, 0.5 * self._rates(herd, herd, context) + -0.5 * rates)
+            herd = self._move_varying(herd, 0.5 * (self._rates(herd, herd, context) - rates))
         return self._second_half(self._with_reservoirs_fed(herd, context), fixed_chances)

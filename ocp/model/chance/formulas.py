@@ -1,6 +1,5 @@
 """Evaluates a model's expressions for many runs at once, between the days that the kernel runs."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.model.calls import Call, compiled, stacked
+from ocp.model.calls import BUILDING, Call, compiled, stacked
 from ocp.model.declaration import Declaration, symbols_in
 
-_BUILDING = threading.Lock()  # CasADi evaluates in several threads, but builds in one
 _SCALAR_UP_TO = 40  # strata: with few, CasADi's cost is by the operation, and scalar code is the faster
 
 
@@ -40,7 +38,7 @@ class Formulas:
         arguments = [values[name] for name in self.needs]
         runs = len(arguments[0]) if arguments else len(contexts)
         shared = len(contexts) < runs
-        with _BUILDING:
+        with BUILDING:
             if (runs, shared) not in self._mapped:
                 once = [len(arguments)] if shared else []
                 self._mapped[runs, shared] = Call(self._function.map("runs", "serial", runs, once, []))

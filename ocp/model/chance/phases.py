@@ -15,7 +15,7 @@ from ocp.kernel.formula import Formula
 from ocp.kernel.graph import NotCompilable
 from ocp.kernel.kernel import Kernel
 from ocp.messages import Message
-from ocp.model.calls import Call, compiled, stacked
+from ocp.model.calls import BUILDING, Call, compiled, stacked
 from ocp.model.chance.herd import Herd
 from ocp.model.declaration import Declaration
 
@@ -33,7 +33,8 @@ class Phase:
         if not self._throws_dice:
             return Call(formula.function).each
         try:
-            kernel = Kernel(formula, formula.arguments, formula.results)
+            with BUILDING:
+                kernel = Kernel(formula, formula.arguments, formula.results)
         except NotCompilable:
             raise InputError(Message("too-large-by-chance", origin=self._origin)) from None
         return lambda herd, given: kernel(herd, given[:, None])[0]
@@ -74,7 +75,9 @@ class Phases:
         sizes, moved = self._herd(inputs[0]).sizes, self._herd(inputs[1]).moved
         (result,) = model.call([*sizes.values(), *moved.values(), declared.context], True, False)
         places = (declared.region_places if by_region else declared.strata_places)(result.numel())
-        return self._phase(inputs, result, [self.places, self.places, declared.context_places, places], False)
+        return self._phase(
+            inputs, result, [self.places, self.places, declared.context_places, places], throws_dice=False
+        )
 
     def moving(self, move: Callable[[Herd, list[Any]], None], given: Phase) -> Phase:
         """From a herd and what was read: the herd after `move` has changed it."""
@@ -82,4 +85,4 @@ class Phases:
         inputs = [ca.MX.sym("herd", self.blocks * self._strata), ca.MX.sym("given", size)]
         herd = self._herd(inputs[0])
         move(herd, ca.vertsplit(inputs[1], self._strata) if size else [])
-        return self._phase(inputs, herd.as_vector(), [self.places, given.places, self.places], True)
+        return self._phase(inputs, herd.as_vector(), [self.places, given.places, self.places], throws_dice=True)
