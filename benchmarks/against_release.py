@@ -94,8 +94,8 @@ def cases(folder: Path, against: str | None = None) -> None:
     italy += ["--model", folder / "italy" / "model.py"]
     optimistic = ["--set", f"transmission={{file = '{folder / 'italy' / 'transmission.csv'}', column = 'optimistic'}}"]
     problems: Problems = {
-        "The Dutch solve": (["solve"], solve_loss),
-        "The Finnish solve": (["solve", "finland"], solve_loss),
+        "The Dutch solve, without its range": (["solve"], solve_loss),
+        "The Finnish solve, without its range": (["solve", "finland"], solve_loss),
         "The Dutch `compare`": (["compare"], comparison_loss),
         "The Dutch front of 20 points": (["pareto", "--objective", "deaths", "--objective", "infections"], _front_loss),
         "Italy, pessimistic": (italy, solve_loss),

@@ -120,5 +120,5 @@ def laser(folder: Path) -> None:
         ]
         for name, (seconds, states, evaluations) in figures.items()
     ]
-    titles = ["Program", "Seconds", "States", "Evaluations", "Nanoseconds for each of both", "× `ocp`"]
+    titles = ["Program", "Seconds", "States", "Evaluations", "Nanoseconds a state and evaluation", "× `ocp`"]
     show("laser", pd.DataFrame(rows, columns=titles))
